@@ -1,0 +1,125 @@
+//! Builds the embedded components, and keeps a lock beside each that says what it was built from.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
+
+use crate::sources::{self, sha256};
+use crate::toolchain::Toolchain;
+
+const AUDITORS: &[&str] = &["injection", "patterns", "pii", "secrets", "sovereignty", "toxicity"];
+const EMBEDDED: &str = "host/runtime/embedded";
+const SIZE_LIMIT: u64 = 8 << 20;
+
+/// A small stack keeps a fresh instance cheap to reset.
+const AUDITOR_FLAGS: &[&str] = &["-Ctarget-feature=+simd128", "-Clink-arg=-zstack-size=131072"];
+/// 64-bit limbs with 128-bit multiplication nearly halve the cost of a signature.
+const SIGNER_FLAGS: &[&str] =
+    &["-Ctarget-feature=+simd128,+wide-arithmetic", "--cfg=curve25519_dalek_bits=\"64\""];
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Only these guests, such as `signer` or `pii`
+    names: Vec<String>,
+    /// Build nothing: fail if a component is stale
+    #[arg(long)]
+    check: bool,
+    /// Write nothing: build every guest again, and fail if the locked compiler gives other bytes
+    #[arg(long, conflicts_with = "check")]
+    reproduce: bool,
+}
+
+struct Guest {
+    name: &'static str,
+    package: String,
+    flags: &'static [&'static str],
+    component: PathBuf,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Lock {
+    source: String,
+    compiler: String,
+    digest: String,
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let root = crate::workspace()?;
+    let mut guests = Guest::all(&root);
+    if let Some(unknown) = options.names.iter().find(|name| guests.iter().all(|guest| guest.name != *name)) {
+        bail!("there is no guest `{unknown}`");
+    }
+    guests.retain(|guest| options.names.is_empty() || options.names.iter().any(|name| name == guest.name));
+    for guest in &guests {
+        let source = sources::hash(&root, &guest.package, guest.flags)?;
+        match guest.current_lock(&source) {
+            Some(lock) if options.reproduce => guest.reproduce(&root, &lock)?,
+            Some(_) => println!("{}: up to date", guest.name),
+            None if options.check || options.reproduce => {
+                bail!("the embedded `{}` is stale: run `cargo xtask guests`", guest.name)
+            }
+            None => guest.rebuild(&root, source)?,
+        }
+    }
+    let sizes = Guest::all(&root).into_iter().filter_map(|guest| guest.component.metadata().ok());
+    let total: u64 = sizes.map(|file| file.len()).sum();
+    ensure!(total <= SIZE_LIMIT, "the guests take {total} bytes, over the limit of {SIZE_LIMIT}");
+    Ok(())
+}
+
+impl Guest {
+    fn all(root: &Path) -> Vec<Self> {
+        let guest = |name, package, flags| Self {
+            name,
+            package,
+            flags,
+            component: root.join(EMBEDDED).join(format!("{name}.wasm")),
+        };
+        let auditors =
+            AUDITORS.iter().map(|name| guest(name, format!("podseal-auditor-{name}"), AUDITOR_FLAGS));
+        auditors.chain([guest("signer", "podseal-signer".into(), SIGNER_FLAGS)]).collect()
+    }
+
+    /// The lock, if it matches both the sources and the component on disk.
+    fn current_lock(&self, source: &str) -> Option<Lock> {
+        let lock: Lock =
+            toml::from_str(&fs::read_to_string(self.component.with_extension("lock")).ok()?).ok()?;
+        (lock.source == source && lock.digest == sha256(&fs::read(&self.component).ok()?)).then_some(lock)
+    }
+
+    fn rebuild(&self, root: &Path, source: String) -> Result<()> {
+        let toolchain = Toolchain::find()?;
+        let component = self.build(root, &toolchain)?;
+        let lock = Lock { source, compiler: toolchain.version, digest: sha256(&component) };
+        fs::create_dir_all(root.join(EMBEDDED))?;
+        fs::write(&self.component, &component)?;
+        fs::write(self.component.with_extension("lock"), toml::to_string(&lock)?)?;
+        println!("{}: built, {} KiB", self.name, component.len().div_ceil(1024));
+        Ok(())
+    }
+
+    fn reproduce(&self, root: &Path, lock: &Lock) -> Result<()> {
+        let toolchain = Toolchain::find()?;
+        let digest = sha256(&self.build(root, &toolchain)?);
+        if toolchain.version == lock.compiler {
+            ensure!(
+                digest == lock.digest,
+                "`{}` builds to {digest}, not the locked {}",
+                self.name,
+                lock.digest
+            );
+            println!("{}: reproduced byte for byte", self.name);
+        } else {
+            println!("{}: builds; bytes not compared, as the lock names {}", self.name, lock.compiler);
+        }
+        Ok(())
+    }
+
+    fn build(&self, root: &Path, toolchain: &Toolchain) -> Result<Vec<u8>> {
+        let module = toolchain.build(root, &self.package, self.flags)?;
+        let component = wit_component::ComponentEncoder::default().validate(true).module(&module)?.encode();
+        component.with_context(|| format!("cannot make a component of `{}`", self.package))
+    }
+}
