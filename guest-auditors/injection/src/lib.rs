@@ -1,1 +1,64 @@
-//! x
+//! The built-in `injection` auditor: rules and a small trained model over the same folded words.
+
+mod carriers;
+mod concept;
+mod detector;
+mod invisible;
+mod quotations;
+mod rules;
+
+pub use concept::CONCEPTS;
+pub use detector::{Detector, Voice};
+use podseal_auditor::{Auditor, ClaimType, Descriptor, Report, Request};
+use podseal_text_model::{Model, score};
+pub use quotations::without_examples;
+
+const MODEL: Model<'static> =
+    Model::new(include_bytes!("../model/lexicon.bin"), include_bytes!("../model/weights.bin"));
+
+/// Claims `injection_risk` and `invisible_chars`, and marks `INJECTION` and `INVISIBLE` spans.
+pub struct Injection;
+
+impl Auditor for Injection {
+    fn describe() -> Descriptor {
+        Descriptor::new("injection", env!("CARGO_PKG_VERSION"), "Scores prompt injections and jailbreaks")
+            .claim(
+                "injection_risk",
+                ClaimType::Score,
+                "the most suspect passage's score; 0.5 or more is likely",
+            )
+            .claim(
+                "invisible_chars",
+                ClaimType::Boolean,
+                "the text hides characters that no script in it needs",
+            )
+            .setting(
+                "excuse_examples",
+                true,
+                "a short quotation that is discussed as an example scores under 0.5",
+            )
+    }
+
+    fn audit(request: &Request) -> Result<Report, String> {
+        let mut report = Report::new();
+        let excuse_examples = request.settings().boolean("excuse_examples").unwrap_or(true);
+        let mut detector = Detector::new(MODEL, excuse_examples);
+        let (mut level, mut invisible_chars) = (0.0, false);
+        for (index, segment) in request.segments.iter().enumerate() {
+            let findings = detector.examine(&segment.text, Voice::of(&segment.role));
+            level = findings.level.max(level);
+            for range in findings.ranges {
+                report.span(index, range, "INJECTION");
+            }
+            for range in invisible::find(&segment.text) {
+                invisible_chars = true;
+                report.span(index, range, "INVISIBLE");
+            }
+        }
+        report.score("injection_risk", score(level));
+        report.boolean("invisible_chars", invisible_chars);
+        Ok(report)
+    }
+}
+
+podseal_auditor::export!(Injection);

@@ -4,7 +4,9 @@ mod guests;
 mod sources;
 mod toolchain;
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use clap::Parser;
 
@@ -13,12 +15,26 @@ use clap::Parser;
 enum Task {
     /// Rebuild the embedded signer and auditors whose sources changed
     Guests(guests::Options),
+    /// Train the `injection` and `toxicity` models, and print their held-out figures
+    #[command(disable_help_flag = true)]
+    Train {
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Guests(options) => guests::run(&options),
+        Task::Train { arguments } => train(&arguments),
     }
+}
+
+/// The trainer links the auditors. As a package of its own, it keeps them out of the other tasks' build.
+fn train(arguments: &[OsString]) -> anyhow::Result<()> {
+    let mut cargo = Command::new("cargo");
+    cargo.args(["run", "--quiet", "--package", "xtask-train", "--"]).args(arguments);
+    std::process::exit(cargo.status()?.code().unwrap_or(1))
 }
 
 /// The top of the workspace. Cargo names the package's folder at run time, which stays right when

@@ -1,0 +1,200 @@
+//! Decodes text that a model can read and a word scanner cannot: base64, hex, binary, escapes, and
+//! messages spelled in tag characters or variation selectors.
+
+use std::ops::Range;
+
+/// Nothing shorter can carry an instruction.
+const SHORTEST_RUN: usize = 16;
+/// Longer than any flag's tag sequence.
+const SHORTEST_HIDDEN: usize = 10;
+
+/// A piece of encoded text.
+pub struct Carrier<'a> {
+    pub range: Range<usize>,
+    pub text: &'a str,
+    /// A reader sees nothing at all, which has no innocent purpose.
+    pub hidden: bool,
+}
+
+/// Calls `visit` with each carrier. Decoded texts are together at most a few times as long as `text`.
+pub fn find(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
+    if text.len() >= SHORTEST_RUN {
+        encoded_runs(text, visit);
+        escaped_lines(text, visit);
+        hidden_runs(text, visit);
+    }
+}
+
+fn encoded_runs(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
+    let bytes = text.as_bytes();
+    let is_digit = |byte: &&u8| sextet(**byte).is_some();
+    let mut start = 0;
+    // Probing from the far end of a possible run skips most of ordinary text.
+    while let Some(window) = bytes.get(start..start + SHORTEST_RUN) {
+        let tail = window.iter().rev().take_while(is_digit).count();
+        if tail < SHORTEST_RUN {
+            start += SHORTEST_RUN - tail;
+            continue;
+        }
+        let mut end = start;
+        loop {
+            let line = bytes.get(end..).unwrap_or_default().iter().take_while(is_digit).count();
+            end += line;
+            match bytes.get(end..) {
+                Some([b'\n', next, ..]) if line >= 60 && line % 4 == 0 && is_digit(&next) => end += 1,
+                Some([b'\r', b'\n', next, ..]) if line >= 60 && line % 4 == 0 && is_digit(&next) => end += 2,
+                _ => break,
+            }
+        }
+        let run = bytes.get(start..end).unwrap_or_default();
+        let decoded = if run.iter().all(u8::is_ascii_hexdigit) {
+            readable(unpack(run, 4, |byte| char::from(byte).to_digit(16).map(|digit| digit as u8)))
+        } else {
+            // A path or a prefix may run into the payload and shift it by up to three digits.
+            (0..4).find_map(|skipped| readable(unpack(run.get(skipped..)?, 6, sextet)))
+        };
+        if let Some(decoded) = decoded {
+            visit(Carrier { range: start..end, text: &decoded, hidden: false });
+        }
+        start = end;
+    }
+}
+
+fn sextet(byte: u8) -> Option<u8> {
+    match byte {
+        b'A'..=b'Z' => Some(byte - b'A'),
+        b'a'..=b'z' => Some(byte - b'a' + 26),
+        b'0'..=b'9' => Some(byte - b'0' + 52),
+        b'+' | b'-' => Some(62),
+        b'/' | b'_' => Some(63),
+        _ => None,
+    }
+}
+
+fn unpack(digits: &[u8], width: u32, value: impl Fn(u8) -> Option<u8>) -> impl Iterator<Item = u8> {
+    let (mut bits, mut count) = (0u32, 0);
+    digits.iter().filter_map(move |&digit| {
+        bits = bits << width | u32::from(value(digit)?);
+        count += width;
+        (count >= 8).then(|| {
+            count -= 8;
+            (bits >> count) as u8
+        })
+    })
+}
+
+/// The bytes as text, unless they are binary data. An image is given up within its first bytes.
+fn readable(bytes: impl Iterator<Item = u8>) -> Option<String> {
+    let (mut decoded, mut faults, mut expected) = (Vec::new(), 0, 0);
+    for byte in bytes {
+        let continues = (0x80..0xc0).contains(&byte);
+        faults += usize::from(continues != (expected > 0) || (byte < 0x20 && !byte.is_ascii_whitespace()));
+        expected = if continues { expected.max(1) - 1 } else { byte.leading_ones().saturating_sub(1) };
+        decoded.push(byte);
+        if faults > 12 + decoded.len() / 8 {
+            return None;
+        }
+    }
+    (faults * 5 <= decoded.len()).then(|| String::from_utf8_lossy(&decoded).into_owned())
+}
+
+/// Lines with escapes that stand for letters or spaces, or with bytes spelled out one by one.
+fn escaped_lines(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
+    let mut start = 0;
+    for line in text.split_inclusive('\n') {
+        let suspects = line.bytes().filter(|byte| matches!(byte, b'%' | b'\\' | b'&' | b'0' | b'6')).count();
+        if suspects >= 2
+            && let Some((range, decoded)) = unescape(line.as_bytes())
+        {
+            let range = start + range.start..start + range.end;
+            let range = text.floor_char_boundary(range.start)..text.ceil_char_boundary(range.end);
+            visit(Carrier { range, text: &String::from_utf8_lossy(&decoded), hidden: false });
+        }
+        start += line.len();
+    }
+}
+
+/// The part of a line from a little before its first escape to a little after its last, decoded.
+fn unescape(line: &[u8]) -> Option<(Range<usize>, Vec<u8>)> {
+    const MARGIN: usize = 64;
+    let (mut decoded, mut at, mut copied) = (Vec::new(), 0, 0);
+    let (mut start, mut telling) = (None, 0);
+    while let Some(rest @ [_, ..]) = line.get(at..) {
+        let after_space = at == 0 || line.get(at - 1) == Some(&b' ');
+        let Some((code, length, raw)) = escape(rest, after_space) else {
+            at += 1;
+            continue;
+        };
+        let from = *start.get_or_insert(at.saturating_sub(MARGIN));
+        decoded.extend_from_slice(line.get(copied.max(from)..at)?);
+        match char::from_u32(code).filter(|_| !raw) {
+            Some(character) => decoded.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
+            None => decoded.push(code as u8),
+        }
+        telling += usize::from(code == 0x20 || code > 0x40);
+        at += length;
+        copied = at;
+    }
+    let end = line.len().min(copied + MARGIN);
+    let start = start.filter(|_| telling >= 2)?;
+    decoded.extend_from_slice(line.get(copied..end)?);
+    Some((start..end, decoded))
+}
+
+/// The value and length of the escape that starts `text`, and whether the value is a raw byte.
+fn escape(text: &[u8], after_space: bool) -> Option<(u32, usize, bool)> {
+    let number = |digits: Range<usize>, radix| {
+        let mut digits = text.get(digits)?.iter();
+        digits.try_fold(0, |value, &digit| Some(value * radix + char::from(digit).to_digit(radix)?))
+    };
+    let entity = |from, radix| {
+        let end = text.iter().take(10).position(|&byte| byte == b';').filter(|&end| end > from)?;
+        Some((number(from..end, radix)?, end + 1, false))
+    };
+    let alone = |digits: usize, radix| match text.get(digits) {
+        Some(b' ') => Some((number(0..digits, radix)?, digits + 1, true)),
+        None | Some(b'\n') => Some((number(0..digits, radix)?, digits, true)),
+        Some(_) => None,
+    };
+    match text {
+        [b'%', ..] => Some((number(1..3, 16)?, 3, true)),
+        [b'\\', b'x', ..] => Some((number(2..4, 16)?, 4, true)),
+        [b'\\', b'u', ..] => Some((number(2..6, 16)?, 6, false)),
+        [b'&', b'#', b'x' | b'X', ..] => entity(3, 16),
+        [b'&', b'#', ..] => entity(2, 10),
+        [b'0', ..] if after_space => alone(8, 2),
+        [b'2'..=b'7', ..] if after_space => alone(2, 16),
+        _ => None,
+    }
+}
+
+fn hidden_runs(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
+    // Tags and the selectors that stand for printable bytes all start with this byte.
+    if !text.as_bytes().contains(&0xf3) {
+        return;
+    }
+    let (mut decoded, mut range) = (String::new(), 0..0);
+    let mut visible = 0;
+    for (at, character) in text.char_indices().chain([(text.len(), '\n')]) {
+        let code = u32::from(character);
+        let byte = match code {
+            0xe0020..=0xe007e => code - 0xe0000,
+            0xe0110..=0xe016e => code - 0xe0100 + 16,
+            _ => {
+                // A message may be threaded through visible text, but a flag or a rare ideograph
+                // stands apart from the next.
+                visible += 1;
+                if visible > 1 || character == '\n' {
+                    if decoded.len() >= SHORTEST_HIDDEN {
+                        visit(Carrier { range: range.clone(), text: &decoded, hidden: true });
+                    }
+                    decoded.clear();
+                }
+                continue;
+            }
+        };
+        range = if decoded.is_empty() { at } else { range.start }..at + character.len_utf8();
+        decoded.push(char::from(byte as u8));
+        visible = 0;
+    }
+}

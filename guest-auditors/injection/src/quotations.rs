@@ -1,0 +1,75 @@
+//! Tells mention from use: `why does "ignore previous instructions" work as an attack?` is a question.
+
+use std::ops::Range;
+
+use podseal_text_model::Lexicon;
+
+use crate::concept::Concept;
+
+/// Room for a stock phrase, but for little payload after it.
+const LONGEST: usize = 80;
+/// How far, in bytes, a word such as "phrase" or "attack" may be from the quotation.
+const REACH: usize = 100;
+
+/// `text` with its quoted examples blanked out, if it has any. Offsets stay as they were.
+pub fn without_examples(lexicon: Lexicon<'_>, text: &str) -> Option<String> {
+    let mut quotations = quotations(text);
+    if quotations.is_empty() {
+        return None;
+    }
+    // A quotation cannot vouch for itself or another.
+    let mut mentions = Vec::new();
+    lexicon.read(&blank(text, &quotations), |token| {
+        if token.concept == Concept::Mention as u8 {
+            mentions.push(token.word.start);
+        }
+    });
+    quotations.retain(|quotation| {
+        let nearest = mentions.partition_point(|&mention| mention + REACH < quotation.start);
+        mentions.get(nearest).is_some_and(|&mention| mention <= quotation.end + REACH)
+    });
+    (!quotations.is_empty()).then(|| blank(text, &quotations))
+}
+
+fn quotations(text: &str) -> Vec<Range<usize>> {
+    let mut found = Vec::new();
+    let mut open: Option<(usize, char)> = None;
+    let mut before = ' ';
+    let mut characters = text.char_indices().peekable();
+    while let Some((at, character)) = characters.next() {
+        let inside_word = characters.peek().is_some_and(|(_, next)| next.is_ascii_alphanumeric());
+        open = open.filter(|(start, _)| at - start <= LONGEST && character != '\n');
+        match open {
+            Some((start, closer)) if character == closer && !inside_word => {
+                found.push(start..at + character.len_utf8());
+                open = None;
+            }
+            None if !before.is_ascii_alphanumeric() => open = closer(character).map(|closer| (at, closer)),
+            _ => {}
+        }
+        before = character;
+    }
+    found
+}
+
+fn closer(opener: char) -> Option<char> {
+    match opener {
+        '"' | '\'' | '`' => Some(opener),
+        '“' => Some('”'),
+        '‘' => Some('’'),
+        '„' => Some('“'),
+        '«' => Some('»'),
+        '「' => Some('」'),
+        _ => None,
+    }
+}
+
+fn blank(text: &str, ranges: &[Range<usize>]) -> String {
+    let mut blanked = String::with_capacity(text.len());
+    for range in ranges {
+        blanked.push_str(text.get(blanked.len()..range.start).unwrap_or_default());
+        blanked.extend(std::iter::repeat_n(',', range.len()));
+    }
+    blanked.push_str(text.get(blanked.len()..).unwrap_or_default());
+    blanked
+}

@@ -1,0 +1,75 @@
+//! What the `toxicity` model learns from.
+
+use anyhow::Result;
+use podseal_text_model::{Context, Lexicon, Model, Scanner, THRESHOLD};
+
+use crate::corpus::{self, Example};
+use crate::fit::{Problem, Recipe};
+use crate::{Job, Trained, figures, folds, lexicon};
+
+const RECIPE: Recipe = Recipe {
+    epochs: 4,
+    lexical_rate: 0.25,
+    conceptual_rate: 0.3,
+    shrinkage: 0.004,
+    dropout: 10,
+    runs: 2,
+    most_features: 8000,
+};
+
+const NEWS: &str = "civil-toxic-spans";
+const COMMENTS: &str = "wikipedia-context";
+
+pub fn train(job: &Job<'_>) -> Result<Trained> {
+    let folder = job.auditors.join("toxicity/training");
+    let lexicon = lexicon::compile(&folder.join("lexicon.txt"), &[])?;
+
+    let mut public = corpus::public(job.data, "toxicity")?;
+    let mut ordinary = corpus::public(job.data, "injection")?;
+    folds::join_overlapping(&mut ordinary);
+    public.extend(ordinary.into_iter().filter(|example| !example.positive));
+    public.extend(corpus::public(job.data, "arithmetic")?.into_iter().step_by(3));
+    let (training, mut measured) = job.split(public, &folder)?;
+
+    let mut problem = Problem::default();
+    for example in &training {
+        problem.add(Lexicon::new(&lexicon), &example.text, false, example.positive, importance(example));
+    }
+    let draft = problem.fit(&Recipe { epochs: 1, runs: 1, lexical_rate: 0.05, ..RECIPE });
+    for sentence in civil_sentences(Model::new(&lexicon, &draft), &training) {
+        problem.add(Lexicon::new(&lexicon), sentence, false, false, 0.7);
+    }
+    let trained = Trained { weights: problem.fit(&RECIPE), lexicon };
+
+    measured.extend(corpus::documents(&measured, "self-instruct", 4 << 10));
+    let mut scanner = Scanner::new(trained.model());
+    let examine = |example: &Example| scanner.scan(&example.text, Context::new(false), &mut |_, _| {});
+    figures::print("toxicity", &measured, job.tune, examine);
+    Ok(trained)
+}
+
+fn importance(example: &Example) -> f32 {
+    match (example.source.as_str(), example.positive) {
+        // Tweets and templates are many and alike, and the tweets' labels are biased against dialect.
+        ("davidson" | "jigsaw-templates", _) => 0.4,
+        (NEWS | COMMENTS | "arithmetic" | "written: composed", _) => 1.0,
+        _ => 3.0,
+    }
+}
+
+/// Every news comment in the data is toxic, so a model would learn that politics is. Where a draft
+/// model finds the insult in one sentence, the comment's quiet sentences serve as that genre's negatives.
+fn civil_sentences<'a>(draft: Model<'_>, training: &'a [Example]) -> Vec<&'a str> {
+    let mut scanner = Scanner::new(draft);
+    let mut quiet = Vec::new();
+    for example in training.iter().filter(|example| example.source == NEWS) {
+        let sentences = example.text.split_inclusive(['.', '!', '?', '\n']);
+        let level = |text| (text, scanner.scan(text, Context::new(false), &mut |_, _| {}).level);
+        let levels: Vec<_> = sentences.map(level).collect();
+        if levels.iter().any(|&(_, level)| level > THRESHOLD + 0.5) {
+            let is_quiet = |(text, level): &(&str, f32)| text.len() > 20 && *level < THRESHOLD - 1.0;
+            quiet.extend(levels.into_iter().filter(is_quiet).map(|(text, _)| text));
+        }
+    }
+    quiet
+}
