@@ -114,9 +114,10 @@ impl TryFrom<&wit::Head> for Head {
     type Error = Refusal;
 
     fn try_from(head: &wit::Head) -> Result<Self, Refusal> {
-        let &wit::Head { sequence, chain_depth, time, .. } = head;
-        require(sequence <= chain_depth && chain_depth < MAX_POSITION && time <= MAX_TIME, "previous")?;
-        Ok(Self { ar_hash: Hash::from(*bytes32(&head.ar_hash, "previous")?), sequence, chain_depth, time })
+        let &wit::Head { sequence, chain_depth, .. } = head;
+        require(sequence <= chain_depth && chain_depth < MAX_POSITION, "previous")?;
+        // Time starts afresh with each key, so a clock that once ran ahead is not followed for ever.
+        Ok(Self { ar_hash: Hash::from(*bytes32(&head.ar_hash, "previous")?), sequence, chain_depth, time: 0 })
     }
 }
 

@@ -1,1 +1,40 @@
-//! x
+//! The podseal record format: types, canonical bytes and offline verification.
+//!
+//! This crate does no I/O and runs no WebAssembly, so a verifier can be built from it alone.
+//!
+//! ```
+//! use podseal_record::{PublicKey, Record, VerifiedChain, Verifier};
+//!
+//! fn verify(export: &str, trusted: PublicKey) -> Result<VerifiedChain, Box<dyn std::error::Error>> {
+//!     let mut verifier = Verifier::new(trusted);
+//!     for line in export.lines() {
+//!         verifier.push(&Record::from_json(line.as_bytes())?.check()?)?;
+//!     }
+//!     Ok(verifier.finish()?)
+//! }
+//! ```
+
+mod binding;
+mod body;
+mod checkpoint;
+mod claim;
+mod decision;
+mod encoded;
+mod fault;
+pub mod json;
+mod merkle;
+mod record;
+mod timestamp;
+mod verifier;
+
+pub use binding::{KeyBinding, Statement};
+pub use body::Body;
+pub use checkpoint::Checkpoint;
+pub use claim::{Claim, ClaimType, ClaimValue, Score};
+pub use decision::{AuditorRun, AuditorStatus, Decision, DecisionBody, Limits, Phase, Verdict};
+pub use encoded::{Digest, FormatError, Hash, Opening, PublicKey, Signature};
+pub use fault::{Fault, VerifyError};
+pub use merkle::Frontier;
+pub use record::{CheckedRecord, Record, Reference};
+pub use timestamp::Timestamp;
+pub use verifier::{VerifiedChain, Verifier};

@@ -1,0 +1,8 @@
+//! JSON with one meaning: a strict reader, and the canonical form of RFC 8785.
+
+mod canonical;
+mod strict;
+
+pub use canonical::canonical;
+pub(crate) use canonical::{MAX_SAFE_INTEGER, exact_object};
+pub use strict::{JsonError, MAX_DEPTH, member, parse, parse_object};

@@ -1,0 +1,195 @@
+//! The AttestationResult.
+
+use std::fmt::{self, Write};
+use std::ops::Deref;
+
+use serde::de::{self, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::json::{self, JsonError, MAX_SAFE_INTEGER};
+use crate::{Body, Fault, Hash, PublicKey, Signature, Timestamp, VerifyError};
+
+/// One sealed link of a chain. Parsing proves nothing: see [`Record::check`] and
+/// [`Verifier`](crate::Verifier).
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Record {
+    /// The version of the record format.
+    pub schema_version: String,
+    /// The chain's id.
+    pub attester: String,
+    /// The chain key.
+    pub public_key: PublicKey,
+    /// When it was sealed, by the attester's clock.
+    pub timestamp: Timestamp,
+    /// 0, 1, 2, ... without gaps, across splices.
+    pub sequence: u64,
+    /// 0 at genesis, else one more than the deepest reference.
+    pub chain_depth: u64,
+    /// The previous record, then any causal parents.
+    pub ar_references: Vec<Hash>,
+    /// Absent once erased.
+    #[serde(default, deserialize_with = "Body::deserialize_member", skip_serializing_if = "Option::is_none")]
+    pub body: Option<Body>,
+    /// The hash of the body.
+    pub body_hash: Hash,
+    /// The record's id: the hash of every field above but `body`.
+    pub ar_hash: Hash,
+    /// The chain key's signature over the 32 bytes of `ar_hash`.
+    pub signature: Signature,
+}
+
+/// A record whose hashes and signature are right. Whether its key deserves trust is for a
+/// [`Verifier`](crate::Verifier) to say.
+#[derive(Clone, Debug)]
+pub struct CheckedRecord(Record);
+
+/// A causal parent. In JSON it is an `ar_hash` alone, or an object that also has `chain_depth`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Reference {
+    /// The parent's id.
+    pub ar_hash: Hash,
+    /// The parent's depth, as the caller declares it. Only another attester's record needs one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chain_depth: Option<u64>,
+}
+
+impl Record {
+    /// The `schema_version` that this release writes.
+    pub const SCHEMA_VERSION: &str = "1.0.0";
+
+    /// Parses one record. Unknown fields and duplicate keys are errors.
+    pub fn from_json(json: &[u8]) -> Result<Self, JsonError> {
+        json::parse_object(json)
+    }
+
+    /// Puts a record together from what a signer returns: `header` is the JSON that `ar_hash` covers.
+    pub fn assemble(
+        header: &str,
+        body: Body,
+        ar_hash: Hash,
+        signature: Signature,
+    ) -> Result<Self, JsonError> {
+        let fields = header.strip_suffix('}').unwrap_or(header);
+        let json = format!(r#"{fields},"ar_hash":"{ar_hash}","signature":"{signature}"}}"#);
+        Ok(Self { body: Some(body), ..Self::from_json(json.as_bytes())? })
+    }
+
+    /// Checks the record on its own: its body, hash and signature. Records can be checked in parallel.
+    pub fn check(self) -> Result<CheckedRecord, VerifyError> {
+        let fault = if self.schema_version != Self::SCHEMA_VERSION {
+            Fault::UnknownSchema(self.schema_version)
+        } else if self.body.as_ref().is_some_and(|body| body.hash() != self.body_hash) {
+            Fault::BodyAltered
+        } else if self.sequence.max(self.chain_depth) > MAX_SAFE_INTEGER || self.header_hash() != self.ar_hash
+        {
+            Fault::HeaderAltered
+        } else if !self.public_key.verifies(self.ar_hash.as_bytes(), &self.signature) {
+            Fault::BadSignature
+        } else {
+            return Ok(CheckedRecord(self));
+        };
+        Err(VerifyError { sequence: Some(self.sequence), fault })
+    }
+
+    /// The body's kind, unless the body was erased.
+    pub fn kind(&self) -> Option<&str> {
+        self.body.as_ref().map(Body::kind)
+    }
+
+    /// The causal parents that the body declares.
+    pub fn declared_references(&self) -> Vec<Reference> {
+        #[derive(Deserialize)]
+        struct Declared {
+            references: Vec<Reference>,
+        }
+        let declared = self.body.as_ref().and_then(|body| body.parse::<Declared>().ok());
+        declared.map(|declared| declared.references).unwrap_or_default()
+    }
+
+    fn header_hash(&self) -> Hash {
+        let mut header = String::from(r#"{"ar_references":["#);
+        for (index, hash) in self.ar_references.iter().enumerate() {
+            _ = write!(header, r#"{}"{hash}""#, if index == 0 { "" } else { "," });
+        }
+        let Self { body_hash, chain_depth, public_key, schema_version, sequence, timestamp, .. } = self;
+        let attester = json::canonical(&self.attester.as_str().into());
+        _ = write!(
+            header,
+            r#"],"attester":{attester},"body_hash":"{body_hash}","chain_depth":{chain_depth},"public_key":"{public_key}","schema_version":"{schema_version}","sequence":{sequence},"timestamp":"{timestamp}"}}"#
+        );
+        Hash::tagged("podseal/ar/v1\n", header.as_bytes())
+    }
+}
+
+/// The record as one line of JSON.
+impl fmt::Display for Record {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&serde_json::to_string(self).map_err(|_| fmt::Error)?)
+    }
+}
+
+impl Deref for CheckedRecord {
+    type Target = Record;
+
+    fn deref(&self) -> &Record {
+        &self.0
+    }
+}
+
+impl Reference {
+    /// The greatest depth that a caller may declare.
+    pub const MAX_DEPTH: u64 = 1 << 40;
+
+    /// A parent in another attester's chain.
+    pub fn new(ar_hash: Hash, chain_depth: u64) -> Self {
+        Self { ar_hash, chain_depth: Some(chain_depth) }
+    }
+}
+
+impl From<Hash> for Reference {
+    fn from(ar_hash: Hash) -> Self {
+        Self { ar_hash, chain_depth: None }
+    }
+}
+
+impl From<&Record> for Reference {
+    fn from(record: &Record) -> Self {
+        // A declared depth can lift a chain to the bound, and its later records past it.
+        Self::new(record.ar_hash, record.chain_depth.min(Self::MAX_DEPTH))
+    }
+}
+
+impl<'de> Deserialize<'de> for Reference {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(ReferenceVisitor)
+    }
+}
+
+struct ReferenceVisitor;
+
+impl<'de> Visitor<'de> for ReferenceVisitor {
+    type Value = Reference;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an `ar_hash`, or an object with `ar_hash` and `chain_depth`")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Reference, E> {
+        text.parse::<Hash>().map(Into::into).map_err(E::custom)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, members: A) -> Result<Reference, A::Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Members {
+            ar_hash: Hash,
+            chain_depth: Option<u64>,
+        }
+        let Members { ar_hash, chain_depth } =
+            Members::deserialize(de::value::MapAccessDeserializer::new(members))?;
+        Ok(Reference { ar_hash, chain_depth })
+    }
+}
