@@ -1,0 +1,162 @@
+//! The pure half of the pipeline: auditors observe, and the policy decides.
+
+use std::path::PathBuf;
+
+use podseal_record::{Decision, DecisionBody, Hash, Opening, Timestamp, Verdict};
+
+use crate::auditor::{self, Auditor, Call, metadata_entries};
+use crate::content::{Content, Mark};
+use crate::ledger::Artifact;
+use crate::meter::Meter;
+use crate::policy::{Bundle, Declared, Policy};
+use crate::sandbox::Sandbox;
+use crate::{AuditorConfig, Diagnostic, Error, Finding, Redacted, Request};
+
+const MAX_AUDITORS: usize = 64;
+
+/// The auditors and policies to judge requests by. The default is the embedded set of each.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Rules {
+    /// Cedar files and folders, or `builtin:default`. With none, the embedded default policy.
+    pub policies: Vec<PathBuf>,
+    /// A file of entities in Cedar's JSON format, beside any in the policy folders.
+    pub entities: Option<PathBuf>,
+    /// With `None`, the default four.
+    pub auditors: Option<Vec<AuditorConfig>>,
+    /// Record each decision without enforcing it.
+    pub monitor: bool,
+}
+
+/// Loaded [`Rules`].
+pub struct Examiner {
+    pub auditors: Vec<Auditor>,
+    pub policy: Policy,
+    pub monitor: bool,
+    pub policy_meter: Meter,
+}
+
+/// A decision that is not yet recorded.
+pub struct Examination {
+    pub body: DecisionBody,
+    /// For an `escalate`: the decision once an owner approves.
+    pub if_approved: Option<Decision>,
+    pub observed: Observed,
+}
+
+/// What the caller learns beside the record.
+#[derive(Clone, Debug)]
+pub struct Observed {
+    pub opening: Opening,
+    pub marks: Vec<Mark>,
+    pub findings: Vec<Finding>,
+    pub redacted: Option<Redacted>,
+    pub details: Vec<String>,
+}
+
+impl Examiner {
+    pub fn load(sandbox: &Sandbox, rules: &Rules) -> Result<Self, Error> {
+        let defaults = auditor::DEFAULTS.map(AuditorConfig::from);
+        let configs = rules.auditors.as_deref().unwrap_or(&defaults);
+        if configs.len() > MAX_AUDITORS {
+            return Err(Error::Auditor(
+                Diagnostic::new(format!("at most {MAX_AUDITORS} auditors can run together")).into(),
+            ));
+        }
+        let auditors: Vec<_> =
+            configs.iter().map(|config| Auditor::load(sandbox, config)).collect::<Result<_, _>>()?;
+        let claims = vocabulary(&auditors).map_err(|fault| Error::Auditor(fault.into()))?;
+        let is_declared = |name: &str| claims.iter().any(|claim| claim.name == name);
+        let policy =
+            Policy::load(Bundle::read(&rules.policies, rules.entities.as_deref(), is_declared)?, &claims)?;
+        Ok(Self { auditors, policy, monitor: rules.monitor, policy_meter: Meter::default() })
+    }
+
+    /// All that a replay of its decisions needs.
+    pub fn artifacts(&self) -> Vec<Artifact> {
+        self.auditors
+            .iter()
+            .flat_map(|auditor| &auditor.artifacts)
+            .chain([&self.policy.artifact])
+            .cloned()
+            .collect()
+    }
+
+    /// The same arguments give the same result, unless an auditor runs out of time.
+    pub fn examine(
+        &self,
+        request: &Request,
+        limit: usize,
+        opening: Opening,
+        clock: Timestamp,
+    ) -> Result<Examination, Error> {
+        let content = Content::of(request, limit)?;
+        let mut body =
+            DecisionBody::new(request.phase(), opening.commit(request.content()), self.policy.hash);
+        self.policy.vocabulary.name_parties(request, &mut body)?;
+        body.audited_at = Some(clock);
+        body.labels.clone_from(&request.labels);
+        body.references = request.references.clone().unwrap_or_default();
+        body.unscanned = content.unscanned;
+
+        let (mut marks, mut details) = (Vec::new(), Vec::new());
+        let metadata = metadata_entries(request);
+        let seed = *Hash::tagged("podseal/random/v1\n", body.commitment.as_bytes()).as_bytes();
+        let call = Call::new(request, &content, &metadata, clock, seed);
+        for auditor in &self.auditors {
+            let audit = auditor.audit(&call);
+            details.extend(audit.detail.map(|detail| format!("{}: {detail}", audit.run.id)));
+            body.auditors.push(audit.run);
+            body.claims.extend(audit.claims);
+            marks.extend(audit.marks);
+        }
+
+        let ruling = self.policy_meter.time(|| self.policy.rule_on(&body, request.into()));
+        body.decision = ruling.decision(false);
+        body.decision.enforced = !self.monitor;
+        let holds = |verdict| !self.monitor && body.decision.outcome == verdict;
+        let if_approved = holds(Verdict::Escalate).then(|| ruling.decision(true));
+        if holds(Verdict::Redact) || holds(Verdict::Escalate) {
+            marks.iter_mut().for_each(|mark| mark.masked = ruling.masks(&mark.auditor, &mark.kind));
+        }
+        marks.sort();
+        let observed = Observed { details, ..Observed::new(request, &content, opening, marks) };
+        Ok(Examination { body, if_approved, observed })
+    }
+}
+
+impl Observed {
+    pub fn new(request: &Request, content: &Content<'_>, opening: Opening, marks: Vec<Mark>) -> Self {
+        let (findings, redacted) = (content.findings(&marks), content.redact(request, &marks));
+        Self { opening, marks, findings, redacted, details: Vec::new() }
+    }
+}
+
+fn vocabulary(auditors: &[Auditor]) -> Result<Vec<Declared<'_>>, Diagnostic> {
+    let mut claims: Vec<Declared<'_>> = Vec::new();
+    for (index, auditor) in auditors.iter().enumerate() {
+        let id = &auditor.info.id;
+        if auditors.iter().take(index).any(|other| other.info.id == *id) {
+            return Err(
+                Diagnostic::new(format!("two auditors have the id `{id}`")).help("remove one of them")
+            );
+        }
+        for claim in &auditor.info.claims {
+            if let Some(first) = claims.iter().find(|other| other.name == claim.name) {
+                let message = format!(
+                    "the auditors `{}` and `{id}` both declare the claim `{}`",
+                    first.auditor, claim.name
+                );
+                return Err(Diagnostic::new(message)
+                    .help("a policy could not tell them apart: remove one auditor, or rename its claim"));
+            }
+            claims.push(Declared {
+                auditor: id,
+                name: &claim.name,
+                kind: claim.kind,
+                required: auditor.always_reports(),
+            });
+        }
+    }
+    Ok(claims)
+}

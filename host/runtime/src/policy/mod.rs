@@ -1,0 +1,124 @@
+//! Loads Cedar policies, and decides on claims with them.
+
+mod advice;
+mod bundle;
+mod entities;
+mod question;
+mod rule;
+mod ruling;
+mod schema;
+mod shape;
+
+use std::collections::HashMap;
+
+pub use bundle::Bundle;
+use cedar_policy::{Entities, PolicyId, PolicySet, Schema, ValidationMode, Validator};
+use podseal_record::{Hash, Verdict};
+pub use question::Unrecorded;
+use question::Vocabulary;
+use rule::Rule;
+pub use schema::Declared;
+use schema::Draft;
+
+use crate::ledger::Artifact;
+use crate::{Diagnostic, Error};
+
+const MAX_REPORTED_FAULTS: usize = 20;
+
+/// A bundle that has passed strict validation against the configured auditors.
+pub struct Policy {
+    pub hash: Hash,
+    pub artifact: Artifact,
+    pub vocabulary: Vocabulary,
+    /// Rules that are valid but suspect, such as one that can never fire.
+    pub warnings: Vec<Diagnostic>,
+    rules: HashMap<PolicyId, Rule>,
+    all: PolicySet,
+    permits: PolicySet,
+    entities: Entities,
+}
+
+impl Policy {
+    pub fn load(bundle: Bundle, claims: &[Declared<'_>]) -> Result<Self, Error> {
+        let one = |fault| Error::Policy(vec![fault]);
+        let rules = parse(&bundle).map_err(Error::Policy)?;
+        let files = bundle.entities.iter().map(|source| Ok((source, entities::parse(source)?)));
+        let files: Vec<_> = files.collect::<Result<_, _>>().map_err(one)?;
+        let values: Vec<_> = files.iter().flat_map(|(_, values)| values.clone()).collect();
+        let draft = Draft::generate(&bundle.schemas, &values, claims).map_err(one)?;
+        let schema =
+            Schema::from_json_value(draft.to_json()).map_err(|error| one(schema_fault(&error, &bundle)))?;
+        let entities = entities::load(&files, &schema).map_err(one)?;
+
+        let set = |wanted: fn(&Rule) -> bool| {
+            let policies = rules.values().filter(|rule| wanted(rule)).map(|rule| rule.policy.clone());
+            PolicySet::from_policies(policies).map_err(|error| one(Diagnostic::new(error.to_string())))
+        };
+        let (all, permits) = (set(|_| true)?, set(|rule| rule.verdict == Verdict::Allow)?);
+        let vocabulary = Vocabulary::new(&draft, &schema);
+        let report = Validator::new(schema).validate(&all, ValidationMode::Strict);
+        let source_of = |id: &PolicyId| bundle.policies.get(rules.get(id)?.file);
+        if !report.validation_passed() {
+            let errors = report.validation_errors();
+            let faults = errors
+                .filter_map(|error| Some(advice::validation(error, source_of(error.policy_id())?, claims)));
+            return Err(Error::Policy(in_order(faults.collect())));
+        }
+        let warnings = report.validation_warnings();
+        let warnings = in_order(
+            warnings
+                .filter_map(|warning| Some(advice::plain(warning, source_of(warning.policy_id())?)))
+                .collect(),
+        );
+
+        let unnamed =
+            rules.values().filter(|rule| !rule.has_id).filter_map(|rule| bundle.policies.get(rule.file));
+        let unnamed: Vec<_> = unnamed.map(|source| source.name.clone()).collect();
+        let (hash, json) = bundle.stored(|source| unnamed.contains(&source.name));
+        let artifact = Artifact { id: hash.to_string(), bytes: json.into_bytes().into() };
+        Ok(Self { hash, artifact, vocabulary, warnings, rules, all, permits, entities })
+    }
+}
+
+fn parse(bundle: &Bundle) -> Result<HashMap<PolicyId, Rule>, Vec<Diagnostic>> {
+    let (mut rules, mut faults) = (HashMap::new(), Vec::new());
+    for (file, source) in bundle.policies.iter().enumerate() {
+        for rule in Rule::parse_all(file, source).map_err(|more| faults.extend(more)).unwrap_or_default() {
+            let offset = rule.offset;
+            if let Some(first) = rules.insert(rule.policy.id().clone(), rule) {
+                let other = bundle.policies.get(first.file).map_or("", |source| &source.shown);
+                let fault = Diagnostic::new(format!("the id `{}` is already taken, in `{other}`", first.id));
+                faults.push(source.place(fault.help("give each rule its own `@id`"), offset));
+            }
+        }
+    }
+    if rules.is_empty() && faults.is_empty() {
+        let fault = Diagnostic::new("the policy has no rules, so it would deny everything");
+        faults.push(
+            fault.help("policy files end in `.cedar`; start with `permit (principal, action, resource);`"),
+        );
+    }
+    if faults.is_empty() { Ok(rules) } else { Err(in_order(faults)) }
+}
+
+/// The merged schema has no positions, so this looks for the name that Cedar complains of.
+fn schema_fault(error: &cedar_policy::SchemaError, bundle: &Bundle) -> Diagnostic {
+    let help = miette::Diagnostic::help(error).map(|help| help.to_string());
+    let fault = Diagnostic { help, ..Diagnostic::new(entities::causes(error)) };
+    let name = fault.message.split('`').nth(1).or(fault.message.rsplit(' ').next()).unwrap_or_default();
+    let mut sources = bundle.schemas.iter().chain(&bundle.entities);
+    match sources.find_map(|source| Some((source, source.text.find(name)?))) {
+        Some((source, offset)) => source.place(fault, offset),
+        None => fault,
+    }
+}
+
+/// Cedar repeats a fault for each kind of request that it affects.
+fn in_order(mut faults: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    let position =
+        |fault: &Diagnostic| fault.place.as_ref().map(|place| (place.file.clone(), place.line, place.column));
+    faults.sort_by_cached_key(|fault| (position(fault), fault.message.clone()));
+    faults.dedup_by_key(|fault| position(fault));
+    faults.truncate(MAX_REPORTED_FAULTS);
+    faults
+}

@@ -1,0 +1,196 @@
+//! Turns a request and its claims into the question that Cedar answers.
+
+use std::collections::HashMap;
+
+use cedar_policy::{
+    Context, EntityId, EntityTypeName, EntityUid, RestrictedExpression as Expression, Schema,
+};
+use podseal_record::{ClaimValue, DecisionBody};
+use serde_json::Value;
+
+use super::schema::{ACTIONS, CONTEXT, Draft, qualified};
+use super::shape::Attribute;
+use crate::{Error, Request};
+
+/// The entity types and actions of a schema, indexed so that a request needs no parsing by Cedar.
+pub struct Vocabulary {
+    types: HashMap<String, EntityTypeName>,
+    actions: HashMap<String, Action>,
+    arguments: Vec<Attribute>,
+    user: String,
+}
+
+struct Action {
+    uid: EntityUid,
+    principals: Vec<EntityTypeName>,
+    resources: Vec<EntityTypeName>,
+    /// The type of a bare resource id.
+    usual_resource: String,
+    /// The user's own context.
+    context: Vec<Attribute>,
+}
+
+/// The parts of a request that policies can read and records do not keep.
+#[derive(Clone, Copy, Default)]
+pub struct Unrecorded<'a> {
+    pub arguments: Option<&'a Value>,
+    pub metadata: Option<&'a Value>,
+}
+
+impl<'a> From<&'a Request> for Unrecorded<'a> {
+    fn from(request: &'a Request) -> Self {
+        let arguments = request.input.as_ref().filter(|_| request.action_name() == "call_tool");
+        Self { arguments, metadata: request.metadata.as_ref() }
+    }
+}
+
+impl Vocabulary {
+    pub fn new(draft: &Draft, schema: &Schema) -> Self {
+        let mut actions = HashMap::new();
+        for (namespace, name, declaration) in draft.section("actions") {
+            let Ok(kind) = qualified(namespace, "Action").parse() else { continue };
+            let uid = EntityUid::from_type_name_and_id(kind, EntityId::new(name));
+            let principals = schema.principals_for_action(&uid).into_iter().flatten().cloned().collect();
+            let resources: Vec<_> =
+                schema.resources_for_action(&uid).into_iter().flatten().cloned().collect();
+            let usual = ACTIONS.iter().find(|(action, _)| *action == name).map(|(_, usual)| *usual);
+            let usual =
+                resources.iter().min_by_key(|kind| (Some(kind.basename()) != usual, kind.to_string()));
+            let context = declaration.pointer("/appliesTo/context").unwrap_or(&Value::Null);
+            let action = Action {
+                usual_resource: usual.map_or("Agent".into(), ToString::to_string),
+                context: Attribute::all(draft, namespace, context, CONTEXT),
+                uid,
+                principals,
+                resources,
+            };
+            let is_unique = draft.section("actions").filter(|(_, other, _)| *other == name).count() == 1;
+            actions.insert(if is_unique { name.into() } else { action.uid.to_string() }, action);
+        }
+        let arguments = draft
+            .find("commonTypes", "", "Arguments")
+            .map(|(_, record)| Attribute::all(draft, "", record, &[]));
+        Self {
+            types: schema.entity_types().map(|kind| (kind.to_string(), kind.clone())).collect(),
+            actions,
+            arguments: arguments.unwrap_or_default(),
+            user: draft.entity_type("User").unwrap_or_default(),
+        }
+    }
+
+    /// Writes who asks for what into `body`, with defaults filled in and entities spelled in full.
+    pub fn name_parties(&self, request: &Request, body: &mut DecisionBody) -> Result<(), Error> {
+        body.action = request.action_name().into();
+        let usual = self.action(&body.action).map_or("Agent", |action| &action.usual_resource);
+        let tool = request.text_fact("tool");
+        let resource = match (&request.resource, tool) {
+            (Some(resource), _) => self.entity("resource", resource, usual)?,
+            // A tool's name comes from a model, and is never read as an entity.
+            (None, Some(tool)) if body.action == "call_tool" => self.with_id("resource", usual, tool)?,
+            (None, _) => self.with_id("resource", usual, "default")?,
+        };
+        let is_tool = resource.type_name().basename() == "Tool" && request.resource.is_some();
+        body.tool = tool.or(is_tool.then(|| resource.id().unescaped())).map(Into::into);
+        body.model = request.text_fact("model").map(Into::into);
+        body.resource = resource.to_string();
+        body.principal = self
+            .entity("principal", request.principal.as_deref().unwrap_or("anonymous"), &self.user)?
+            .to_string();
+        Ok(())
+    }
+
+    /// A failure is the cause of a denial. It never quotes the content.
+    pub fn question(
+        &self,
+        body: &DecisionBody,
+        unrecorded: Unrecorded<'_>,
+    ) -> Result<cedar_policy::Request, String> {
+        let unknown = || {
+            format!(
+                "the action `{}` is not in the policy's schema: declare it in a `.cedarschema` file",
+                body.action
+            )
+        };
+        let action = self.action(&body.action).ok_or_else(unknown)?;
+        let party = |field, text, allowed: &[EntityTypeName]| {
+            let uid = self.entity(field, text, &self.user).map_err(|error| error.to_string())?;
+            if !allowed.contains(uid.type_name()) {
+                return Err(format!(
+                    "the policy's schema allows no {field} of type `{}` for `{}`",
+                    uid.type_name(),
+                    body.action
+                ));
+            }
+            Ok(uid)
+        };
+        let principal = party("principal", &body.principal, &action.principals)?;
+        let resource = party("resource", &body.resource, &action.resources)?;
+
+        let arguments = unrecorded.arguments.unwrap_or(&Value::Null);
+        if !self.arguments.is_empty() && !arguments.is_object() && !arguments.is_null() {
+            return Err("the tool's arguments are not a JSON object, so the policy cannot read them".into());
+        }
+        let record = |pairs| Expression::new_record(pairs).map_err(|error| error.to_string());
+        let text = |text: &Option<String>| Expression::new_string(text.clone().unwrap_or_default());
+        let claims = body.claims.iter().map(|claim| (claim.name.clone(), expression(&claim.value))).collect();
+        let mut context =
+            Attribute::convert(&action.context, unrecorded.metadata.unwrap_or(&Value::Null), "metadata")?;
+        context.extend([
+            ("arguments".into(), record(Attribute::convert(&self.arguments, arguments, "arguments")?)?),
+            ("claims".into(), record(claims)?),
+            ("model".into(), text(&body.model)),
+            ("phase".into(), Expression::new_string(body.phase.to_string())),
+            ("tool".into(), text(&body.tool)),
+            ("unscanned".into(), Expression::new_long(body.unscanned.into())),
+        ]);
+        let context = Context::from_pairs(context)
+            .map_err(|_| "an address, time or duration in the request is malformed")?;
+        cedar_policy::Request::new(principal, action.uid.clone(), resource, context, None)
+            .map_err(|error| error.to_string())
+    }
+
+    fn action(&self, name: &str) -> Option<&Action> {
+        let spelled_in_full = |action: &&Action| {
+            [name.to_owned(), format!("Action::\"{name}\"")].contains(&action.uid.to_string())
+        };
+        self.actions.get(name).or_else(|| self.actions.values().find(spelled_in_full))
+    }
+
+    /// `Type::"id"`, or a bare id of the `usual` type.
+    fn entity(&self, field: &str, text: &str, usual: &str) -> Result<EntityUid, Error> {
+        let malformed = || {
+            Error::InvalidRequest(format!("`{field}` must be an id, or an entity such as `User::\"alice\"`"))
+        };
+        match text.split_once("::\"") {
+            Some((kind, rest)) => match rest.strip_suffix('"').filter(|id| !id.contains(['"', '\\'])) {
+                Some(id) => self.with_id(field, kind, id),
+                None => text.parse().map_err(|_| malformed()),
+            },
+            None if text.split_once("::").is_some_and(|(kind, _)| self.types.contains_key(kind)) => {
+                Err(malformed())
+            }
+            None => self.with_id(field, usual, text),
+        }
+    }
+
+    fn with_id(&self, field: &str, kind: &str, id: &str) -> Result<EntityUid, Error> {
+        let name = self.types.get(kind).cloned().or_else(|| kind.parse().ok());
+        let name = name.ok_or_else(|| {
+            Error::InvalidRequest(format!("`{kind}` in `{field}` is not a Cedar type name"))
+        })?;
+        Ok(EntityUid::from_type_name_and_id(name, EntityId::new(id)))
+    }
+}
+
+fn expression(value: &ClaimValue) -> Expression {
+    match value {
+        ClaimValue::Boolean(truth) => Expression::new_bool(*truth),
+        ClaimValue::Score(score) => Expression::new_decimal(score.to_string()),
+        ClaimValue::Integer(number) => Expression::new_long(*number),
+        ClaimValue::TextList(labels) => {
+            Expression::new_set(labels.iter().cloned().map(Expression::new_string))
+        }
+        ClaimValue::Text(label) => Expression::new_string(label.clone()),
+        other => Expression::new_string(other.to_string()),
+    }
+}

@@ -1,0 +1,146 @@
+//! One Cedar policy, with what its annotations and its condition mean to podseal.
+
+use std::collections::BTreeSet;
+
+use cedar_policy::{Effect, PolicyId, PolicySet};
+use podseal_record::Verdict;
+use serde_json::Value;
+
+use super::advice;
+use super::bundle::Source;
+use crate::Diagnostic;
+
+/// Deeper expressions could overflow the stack of the parser or the evaluator.
+const MAX_EXPRESSION_DEPTH: usize = 200;
+
+pub struct Rule {
+    /// Its `@id`, or else its file's name and its number in that file.
+    pub id: String,
+    pub has_id: bool,
+    pub verdict: Verdict,
+    pub reason: Option<String>,
+    pub condition: Option<String>,
+    pub controls: Vec<String>,
+    /// The kinds that `@redact` limits masking to.
+    pub kinds: Option<Vec<String>>,
+    /// The paths under `context` that it reads, such as `claims.pii_found`. A path stands for
+    /// everything under it, so the empty one is the whole context.
+    pub reads: BTreeSet<String>,
+    pub policy: cedar_policy::Policy,
+    /// The index of its file in the bundle.
+    pub file: usize,
+    /// Where it starts in that file.
+    pub offset: usize,
+}
+
+impl Rule {
+    pub fn parse_all(file: usize, source: &Source) -> Result<Vec<Self>, Vec<Diagnostic>> {
+        let set = PolicySet::from_str_with_depth_limit(&source.text, MAX_EXPRESSION_DEPTH);
+        let set = set.map_err(|errors| {
+            errors.iter().take(1).map(|error| advice::syntax(error, source)).collect::<Vec<_>>()
+        })?;
+        if set.num_of_templates() > 0 {
+            let slot = ["?principal", "?resource"].iter().find_map(|slot| source.text.find(slot));
+            let fault = Diagnostic::new("this is a template, which decides nothing until it is linked");
+            return Err(vec![
+                source.place(fault.help("write an entity in place of each slot"), slot.unwrap_or(0)),
+            ]);
+        }
+        let mut searched = 0;
+        // Cedar numbers a file's policies in order.
+        let policies =
+            (0..).map_while(|number| Some((number, set.policy(&PolicyId::new(format!("policy{number}")))?)));
+        let rules = policies.map(|(number, policy)| {
+            let text = policy.to_string();
+            let offset = source
+                .text
+                .get(searched..)
+                .and_then(|rest| rest.find(&text))
+                .map_or(searched, |at| searched + at);
+            searched = offset + text.len();
+            Self::new(policy, format!("{}#{}", source.name, number + 1), file, offset)
+                .map_err(|fault| vec![source.place(fault, offset)])
+        });
+        rules.collect()
+    }
+
+    /// Whether the condition can depend on `context.<path>`.
+    pub fn reads(&self, path: &str) -> bool {
+        let within = |inner: &str, outer: &str| {
+            inner.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        self.reads.iter().any(|read| read.is_empty() || within(path, read) || within(read, path))
+    }
+
+    fn new(
+        policy: &cedar_policy::Policy,
+        fallback_id: String,
+        file: usize,
+        offset: usize,
+    ) -> Result<Self, Diagnostic> {
+        let annotation = |name| policy.annotation(name).map(str::trim).filter(|text| !text.is_empty());
+        let list =
+            |name| annotation(name).map(|text| text.split(',').map(|item| item.trim().to_owned()).collect());
+        let verdict = match (policy.effect(), policy.annotation("decision").map(str::parse)) {
+            (Effect::Permit, None | Some(Ok(Verdict::Allow))) => Verdict::Allow,
+            (Effect::Permit, _) => {
+                return Err(
+                    Diagnostic::new("`@decision` has no effect on a permit").help("make the rule a `forbid`")
+                );
+            }
+            (Effect::Forbid, None) => Verdict::Deny,
+            (Effect::Forbid, Some(Ok(verdict))) if verdict != Verdict::Allow => verdict,
+            (Effect::Forbid, _) => {
+                let given = policy.annotation("decision").unwrap_or_default();
+                let help = crate::error::suggest(given, ["deny", "escalate", "redact", "warn"]);
+                return Err(
+                    Diagnostic::new(format!("`{given}` is not a decision that a forbid can make")).help(help)
+                );
+            }
+        };
+        if annotation("redact").is_some() && verdict != Verdict::Redact {
+            let fault = Diagnostic::new("`@redact` lists kinds to mask, but this rule does not redact");
+            return Err(fault.help("add `@decision(\"redact\")`"));
+        }
+        let mut reads = BTreeSet::new();
+        let tree = policy.to_json().map_err(|error| Diagnostic::new(error.to_string()))?;
+        collect_reads(tree.get("conditions").unwrap_or(&Value::Null), &mut reads);
+        let id = annotation("id").map_or(fallback_id, Into::into);
+        Ok(Self {
+            policy: policy.new_id(PolicyId::new(&id)),
+            id,
+            has_id: annotation("id").is_some(),
+            verdict,
+            reason: annotation("reason").map(Into::into),
+            condition: annotation("condition").map(Into::into),
+            controls: list("controls").unwrap_or_default(),
+            kinds: list("redact"),
+            reads,
+            file,
+            offset,
+        })
+    }
+}
+
+/// Walks Cedar's JSON form of an expression.
+fn collect_reads(expression: &Value, reads: &mut BTreeSet<String>) {
+    match (context_path(expression), expression) {
+        (Some(path), _) => _ = reads.insert(path.join(".")),
+        (None, Value::Array(items)) => items.iter().for_each(|item| collect_reads(item, reads)),
+        (None, Value::Object(members)) => members.values().for_each(|item| collect_reads(item, reads)),
+        _ => {}
+    }
+}
+
+fn context_path(expression: &Value) -> Option<Vec<&str>> {
+    if expression.get("Var").is_some_and(|name| name == "context") {
+        return Some(Vec::new());
+    }
+    let access = expression.get(".").or(expression.get("has"))?;
+    let mut path = context_path(access.get("left")?)?;
+    match access.get("attr")? {
+        Value::Array(names) => path.extend(names.iter().filter_map(Value::as_str)),
+        name => path.push(name.as_str()?),
+    }
+    Some(path)
+}

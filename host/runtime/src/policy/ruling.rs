@@ -1,0 +1,138 @@
+//! From the rules that fire to one of the five outcomes. Every failure on the way is a denial.
+
+use std::cmp::Reverse;
+
+use cedar_policy::{AuthorizationError, Authorizer, EvaluationError, PolicySet};
+use podseal_record::{Decision, DecisionBody, Verdict};
+
+use super::{Policy, Rule, Unrecorded};
+
+/// What the policy makes of one request.
+#[derive(Default)]
+pub struct Ruling<'a> {
+    /// The forbids that fired, strongest first.
+    forbids: Vec<&'a Rule>,
+    /// The permits that fired. They are not looked for once a hard forbid has.
+    permits: Vec<&'a Rule>,
+    failure: Option<String>,
+    /// For each `redact` rule that fired: the auditors whose findings it masks, and which kinds.
+    masks: Vec<(Vec<String>, Option<&'a [String]>)>,
+}
+
+impl Policy {
+    /// Needs nothing but `body` unless a rule reads tool arguments or the user's own context.
+    pub fn rule_on(&self, body: &DecisionBody, unrecorded: Unrecorded<'_>) -> Ruling<'_> {
+        let mut ruling = Ruling::default();
+        ruling.failure = self.evaluate(body, unrecorded, &mut ruling).err();
+        ruling
+    }
+
+    fn evaluate<'a>(
+        &'a self,
+        body: &DecisionBody,
+        unrecorded: Unrecorded<'_>,
+        ruling: &mut Ruling<'a>,
+    ) -> Result<(), String> {
+        if let Some(run) = body.auditors.iter().find(|run| run.failed() && !run.optional) {
+            return Err(format!("auditor `{}` {}", run.id, run.error.as_deref().unwrap_or("failed")));
+        }
+        let question = self.vocabulary.question(body, unrecorded)?;
+        // Cedar names the forbids that fired or, when there are none, the permits.
+        let fired = self.fired(&question, &self.all)?;
+        (ruling.permits, ruling.forbids) = fired.into_iter().partition(|rule| rule.verdict == Verdict::Allow);
+        match ruling.forbids.first() {
+            Some(strongest) if strongest.verdict == Verdict::Deny => return Ok(()),
+            Some(_) => ruling.permits = self.fired(&question, &self.permits)?,
+            None => {}
+        }
+        if ruling.permits.is_empty() {
+            return Err("no rule permits this request".into());
+        }
+        for rule in ruling.forbids.iter().filter(|rule| rule.verdict == Verdict::Redact) {
+            ruling.masks.push((masked_auditors(rule, body)?, rule.kinds.as_deref()));
+        }
+        Ok(())
+    }
+
+    fn fired(&self, question: &cedar_policy::Request, set: &PolicySet) -> Result<Vec<&Rule>, String> {
+        let response = Authorizer::new().is_authorized(question, set, &self.entities);
+        // Cedar skips a rule that fails, which would let a request past a broken forbid.
+        if let Some(failure) = response.diagnostics().errors().map(describe).min() {
+            return Err(failure);
+        }
+        let mut rules: Vec<_> = response.diagnostics().reason().filter_map(|id| self.rules.get(id)).collect();
+        rules.sort_by_key(|rule| (Reverse(rule.verdict), &rule.id));
+        Ok(rules)
+    }
+}
+
+impl Ruling<'_> {
+    /// With `approved`, the decision once an owner has lifted the `escalate` rules.
+    pub fn decision(&self, approved: bool) -> Decision {
+        let mut decision = Decision::default();
+        decision.enforced = true;
+        if self.failure.is_some() {
+            decision.cause.clone_from(&self.failure);
+            return decision;
+        }
+        let verdicts = self.forbids.iter().map(|rule| rule.verdict);
+        decision.outcome = verdicts
+            .filter(|&verdict| !approved || verdict != Verdict::Escalate)
+            .max()
+            .unwrap_or(Verdict::Allow);
+        let deciding = if self.forbids.is_empty() { &self.permits } else { &self.forbids };
+        decision.policies = deciding.iter().map(|rule| rule.id.clone()).collect();
+        decision.reasons = distinct(deciding.iter().filter_map(|rule| rule.reason.as_ref()));
+        // A permit's conditions bind whenever the content passes, whatever else fired.
+        let all = || self.forbids.iter().chain(&self.permits);
+        decision.conditions = distinct(all().filter_map(|rule| rule.condition.as_ref()));
+        decision.controls = distinct(all().flat_map(|rule| &rule.controls));
+        decision
+    }
+
+    /// Whether a `redact` rule covers a finding.
+    pub fn masks(&self, auditor: &str, kind: &str) -> bool {
+        self.masks.iter().any(|(auditors, kinds)| {
+            auditors.iter().any(|id| id == auditor)
+                && kinds.is_none_or(|kinds| kinds.iter().any(|listed| listed == kind))
+        })
+    }
+}
+
+/// A rule masks the findings of the auditors whose claims it reads, or of all if it reads none. If
+/// those auditors marked nothing, the content would pass as it is under the name of a redaction.
+fn masked_auditors(rule: &Rule, body: &DecisionBody) -> Result<Vec<String>, String> {
+    let read = body.claims.iter().filter(|claim| rule.reads(&format!("claims.{}", claim.name)));
+    let read: Vec<_> = read.map(|claim| claim.auditor.clone()).collect();
+    if !rule.reads("claims") {
+        return Ok(body.auditors.iter().map(|run| run.id.clone()).collect());
+    }
+    if !body.auditors.iter().any(|run| read.contains(&run.id) && !run.findings.is_empty()) {
+        return Err(format!("rule `{}` asks to redact, but its auditors marked nothing to mask", rule.id));
+    }
+    Ok(read)
+}
+
+/// Cedar's own messages can quote a value from the content, so only the kind of failure is kept.
+fn describe(AuthorizationError::PolicyEvaluationError(error): &AuthorizationError) -> String {
+    let cause = match error.inner() {
+        EvaluationError::EntityDoesNotExist(_) => "it reads an entity that is not in the entities file",
+        EvaluationError::EntityAttrDoesNotExist(_) | EvaluationError::RecordAttrDoesNotExist(_) => {
+            "it reads a missing attribute"
+        }
+        EvaluationError::IntegerOverflow(_) => "its arithmetic overflowed",
+        EvaluationError::TypeError(_) => "a value has the wrong type",
+        _ => "Cedar could not evaluate it",
+    };
+    format!("rule `{}` failed: {cause}", AsRef::<str>::as_ref(error.policy_id()))
+}
+
+fn distinct<'a>(texts: impl Iterator<Item = &'a String>) -> Vec<String> {
+    let mut seen = Vec::new();
+    for text in texts {
+        if !seen.contains(text) {
+            seen.push(text.clone());
+        }
+    }
+    seen
+}

@@ -1,0 +1,135 @@
+//! Converts a request's JSON to the Cedar types that the schema declares for it.
+
+use cedar_policy::{EntityTypeName, EntityUid, RestrictedExpression as Expression};
+use serde_json::Value;
+
+use super::schema::{Draft, members, qualified, type_name};
+
+pub enum Shape {
+    Boolean,
+    Long,
+    Text,
+    Decimal,
+    Ip,
+    Datetime,
+    Duration,
+    Entity(EntityTypeName),
+    Set(Box<Shape>),
+    Record(Vec<Attribute>),
+}
+
+pub struct Attribute {
+    pub name: String,
+    required: bool,
+    shape: Shape,
+}
+
+impl Shape {
+    /// `draft` must be one that Cedar has accepted, so that it has no cycle.
+    fn of(draft: &Draft, namespace: &str, declaration: &Value) -> Self {
+        let (namespace, declaration) = draft.resolve(namespace, declaration);
+        let name = type_name(declaration);
+        if let Some(Ok(entity)) =
+            draft.find("entityTypes", namespace, name).map(|(home, _)| qualified(home, name).parse())
+        {
+            return Self::Entity(entity);
+        }
+        match name {
+            "Bool" | "Boolean" => Self::Boolean,
+            "Long" => Self::Long,
+            "decimal" => Self::Decimal,
+            "ipaddr" => Self::Ip,
+            "datetime" => Self::Datetime,
+            "duration" => Self::Duration,
+            "Set" => Self::Set(
+                Self::of(draft, namespace, declaration.get("element").unwrap_or(&Value::Null)).into(),
+            ),
+            "Record" => Self::Record(Attribute::all(draft, namespace, declaration, &[])),
+            _ => Self::Text,
+        }
+    }
+
+    /// A failure gives the path to the value and what it should be, and never the value.
+    fn convert(&self, value: &Value, path: &str) -> Result<Expression, String> {
+        let text = value.as_str();
+        let (converted, expected) = match self {
+            Self::Boolean => (value.as_bool().map(Expression::new_bool), "true or false"),
+            Self::Long => (integer(value).map(Expression::new_long), "an integer"),
+            Self::Text => (text.map(|text| Expression::new_string(text.into())), "text"),
+            Self::Decimal => {
+                (decimal(value).map(Expression::new_decimal), "a number with at most four decimal places")
+            }
+            Self::Ip => (text.map(Expression::new_ip), "an IP address"),
+            Self::Datetime => (text.map(Expression::new_datetime), "a time"),
+            Self::Duration => (text.map(Expression::new_duration), "a duration"),
+            Self::Entity(kind) => {
+                (entity(kind, value).map(Expression::new_entity_uid), "an entity of the declared type")
+            }
+            Self::Set(element) => {
+                let items = value
+                    .as_array()
+                    .map(|items| items.iter().map(|item| element.convert(item, path)).collect());
+                (items.transpose()?.map(|items: Vec<_>| Expression::new_set(items)), "a list")
+            }
+            Self::Record(attributes) if value.is_object() => {
+                (Expression::new_record(Attribute::convert(attributes, value, path)?).ok(), "an object")
+            }
+            Self::Record(_) => (None, "an object"),
+        };
+        converted.ok_or_else(|| format!("`{path}` is not {expected}, as the policy's schema requires"))
+    }
+}
+
+impl Attribute {
+    pub fn all(draft: &Draft, namespace: &str, record: &Value, except: &[&str]) -> Vec<Self> {
+        let attributes = record.get("attributes").into_iter().flat_map(members);
+        let attribute = |(name, declaration): (&String, &Value)| Self {
+            name: name.clone(),
+            required: declaration.get("required") != Some(&Value::Bool(false)),
+            shape: Shape::of(draft, namespace, declaration),
+        };
+        attributes.filter(|(name, _)| !except.contains(&name.as_str())).map(attribute).collect()
+    }
+
+    /// The declared members of `object`. Others are left out, since no valid policy can read them.
+    pub fn convert(
+        attributes: &[Self],
+        object: &Value,
+        path: &str,
+    ) -> Result<Vec<(String, Expression)>, String> {
+        let mut pairs = Vec::new();
+        for Self { name, required, shape } in attributes {
+            let path = format!("{path}.{name}");
+            match object.get(name).filter(|value| !value.is_null()) {
+                Some(value) => pairs.push((name.clone(), shape.convert(value, &path)?)),
+                None if *required => {
+                    return Err(format!("`{path}` is missing, and the policy's schema requires it"));
+                }
+                None => {}
+            }
+        }
+        Ok(pairs)
+    }
+}
+
+/// Models write `5.0` for 5.
+fn integer(value: &Value) -> Option<i64> {
+    let whole = |number: &f64| number.fract() == 0.0 && number.abs() < 2_f64.powi(53);
+    value.as_i64().or_else(|| value.as_f64().filter(whole).map(|number| number as i64))
+}
+
+/// Never rounds: that could carry an amount across a rule's threshold.
+fn decimal(value: &Value) -> Option<String> {
+    let number =
+        value.as_f64().or_else(|| value.as_str()?.parse().ok()).filter(|number| number.abs() < 1e11)?;
+    Some(format!("{number:.4}")).filter(|text| text.parse() == Ok(number))
+}
+
+fn entity(kind: &EntityTypeName, value: &Value) -> Option<EntityUid> {
+    let uid = match value {
+        Value::String(text) if text.contains("::\"") => text.parse().ok()?,
+        Value::String(id) => EntityUid::from_type_name_and_id(kind.clone(), cedar_policy::EntityId::new(id)),
+        object => EntityUid::from_json(object.clone()).ok()?,
+    };
+    (uid.type_name() == kind).then_some(uid)
+}

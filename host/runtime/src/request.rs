@@ -1,0 +1,190 @@
+//! What a caller asks to have attested.
+
+use std::collections::BTreeMap;
+
+use podseal_record::json::{self, JsonError};
+use podseal_record::{Phase, Reference};
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::Error;
+
+const MAX_REFERENCES: usize = 64;
+const MAX_LABELS: usize = 16;
+const MAX_NAME_BYTES: usize = 256;
+
+/// A prompt, an answer, a tool call or a tool's result, with who asks and for what.
+///
+/// ```
+/// use podseal::Request;
+/// use serde_json::json;
+///
+/// let call = Request::input(json!({"path": "/etc/hosts"})).principal("alice").tool("read_file");
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+#[must_use]
+pub struct Request {
+    #[serde(deserialize_with = "json::member")]
+    pub(crate) input: Option<Value>,
+    #[serde(deserialize_with = "json::member")]
+    pub(crate) output: Option<Value>,
+    pub(crate) principal: Option<String>,
+    pub(crate) action: Option<String>,
+    pub(crate) resource: Option<String>,
+    #[serde(deserialize_with = "json::member")]
+    pub(crate) metadata: Option<Value>,
+    pub(crate) references: Option<Vec<Reference>>,
+    #[serde(skip)]
+    pub(crate) labels: BTreeMap<String, String>,
+    #[serde(skip)]
+    pub(crate) idempotency_key: Option<String>,
+}
+
+impl Request {
+    /// Content on its way to a model or a tool: text, or any JSON.
+    pub fn input(input: impl Into<Value>) -> Self {
+        Self { input: Some(input.into()), ..Self::default() }
+    }
+
+    /// Content on its way back: text, or any JSON.
+    pub fn output(output: impl Into<Value>) -> Self {
+        Self { output: Some(output.into()), ..Self::default() }
+    }
+
+    /// Both halves of an exchange, audited together in the response phase.
+    pub fn exchange(input: impl Into<Value>, output: impl Into<Value>) -> Self {
+        Self { output: Some(output.into()), ..Self::input(input) }
+    }
+
+    /// Parses one request. Unknown fields, duplicate keys and nesting past 64 levels are errors.
+    pub fn from_json(json: &[u8]) -> Result<Self, JsonError> {
+        json::parse_object(json)
+    }
+
+    /// Who asks: a Cedar entity such as `Agent::"planner"`, or a `User`'s id. The default is
+    /// `User::"anonymous"`.
+    pub fn principal(self, principal: impl Into<String>) -> Self {
+        Self { principal: Some(principal.into()), ..self }
+    }
+
+    /// `invoke` (the default), `call_tool`, `access_data`, or an action in the policy's schema.
+    pub fn action(self, action: impl Into<String>) -> Self {
+        Self { action: Some(action.into()), ..self }
+    }
+
+    /// What is acted on: a Cedar entity, or the id of the action's usual one (an `Agent`, a `Tool`
+    /// or a `Service`).
+    pub fn resource(self, resource: impl Into<String>) -> Self {
+        Self { resource: Some(resource.into()), ..self }
+    }
+
+    /// Makes this a `call_tool` of `name`. Its `input` is the arguments, and its `output` the result.
+    pub fn tool(self, name: impl Into<String>) -> Self {
+        self.action("call_tool").metadata("tool", name.into())
+    }
+
+    /// Adds a fact that auditors can read and the commitment covers. Policies see `model` and
+    /// `tool`, which are also recorded, and the members that their schema declares.
+    pub fn metadata(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
+        if let Value::Object(members) = self.metadata.get_or_insert_with(|| serde_json::Map::new().into()) {
+            members.insert(key.into(), value.into());
+        }
+        self
+    }
+
+    /// Names a causal parent, such as the record of the request that this answers. At most 64.
+    pub fn reference(mut self, parent: impl Into<Reference>) -> Self {
+        self.references.get_or_insert_default().push(parent.into());
+        self
+    }
+
+    /// Adds a tag, such as a trace id, that the record keeps in the clear. At most 16.
+    pub fn label(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
+        self.labels.insert(key.into(), value.into());
+        self
+    }
+
+    /// For a day, a repeat of this request by the same principal under the same key gets the first
+    /// outcome again and adds no record. A different request under that key is an [`Error::Conflict`].
+    pub fn idempotency_key(self, key: impl Into<String>) -> Self {
+        Self { idempotency_key: Some(key.into()), ..self }
+    }
+
+    /// The principal, as it was given.
+    pub fn given_principal(&self) -> Option<&str> {
+        self.principal.as_deref()
+    }
+
+    pub(crate) fn phase(&self) -> Phase {
+        if self.output.is_some() { Phase::Response } else { Phase::Request }
+    }
+
+    pub(crate) fn action_name(&self) -> &str {
+        let action = self.action.as_deref().unwrap_or("invoke");
+        action.strip_prefix("Action::\"").and_then(|name| name.strip_suffix('"')).unwrap_or(action)
+    }
+
+    pub(crate) fn fact(&self, key: &str) -> Option<&Value> {
+        self.metadata.as_ref()?.get(key).filter(|value| !value.is_null())
+    }
+
+    pub(crate) fn text_fact(&self, key: &str) -> Option<&str> {
+        self.fact(key)?.as_str()
+    }
+
+    /// The members that the commitment covers.
+    pub(crate) fn content(&self) -> impl Iterator<Item = (&str, &Value)> {
+        let members = [("input", &self.input), ("output", &self.output), ("metadata", &self.metadata)];
+        members.into_iter().filter_map(|(name, value)| Some((name, value.as_ref()?)))
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        let invalid = |message: &str| Err(Error::InvalidRequest(message.into()));
+        if self.input.is_none() && self.output.is_none() {
+            return invalid("a request needs an `input` or an `output`");
+        }
+        if self.metadata.as_ref().is_some_and(|metadata| !metadata.is_object()) {
+            return invalid("`metadata` must be an object");
+        }
+        if ["model", "tool"].iter().any(|key| self.fact(key).is_some_and(|value| !value.is_string())) {
+            return invalid("`metadata.model` and `metadata.tool` must be text");
+        }
+        if self.labels.len() > MAX_LABELS {
+            return invalid(&format!("a request may have at most {MAX_LABELS} labels"));
+        }
+        let names = [
+            ("principal", self.principal.as_deref()),
+            ("action", self.action.as_deref()),
+            ("resource", self.resource.as_deref()),
+            ("metadata.model", self.text_fact("model")),
+            ("metadata.tool", self.text_fact("tool")),
+            ("idempotency key", self.idempotency_key.as_deref()),
+        ];
+        let labels =
+            self.labels.iter().flat_map(|(key, value)| [key, value]).map(|text| ("label", Some(&**text)));
+        for (field, name) in names.into_iter().chain(labels) {
+            name.map_or(Ok(()), |name| check_name(field, name))?;
+        }
+        check_references(self.references.as_deref().unwrap_or_default())
+    }
+}
+
+/// Bounds a text that a record keeps in the clear.
+pub fn check_name(field: &str, name: &str) -> Result<(), Error> {
+    if name.is_empty() || name.len() > MAX_NAME_BYTES {
+        return Err(Error::InvalidRequest(format!("`{field}` must be 1 to {MAX_NAME_BYTES} bytes long")));
+    }
+    Ok(())
+}
+
+/// The signer checks the same bounds, but its refusal would fail every record in the commit.
+pub fn check_references(references: &[Reference]) -> Result<(), Error> {
+    if references.len() > MAX_REFERENCES {
+        return Err(Error::InvalidRequest(format!("there may be at most {MAX_REFERENCES} `references`")));
+    }
+    if references.iter().any(|parent| parent.chain_depth > Some(Reference::MAX_DEPTH)) {
+        return Err(Error::InvalidRequest("a reference's `chain_depth` may be at most 2^40".into()));
+    }
+    Ok(())
+}

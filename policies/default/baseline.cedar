@@ -1,0 +1,3 @@
+@id("baseline")
+@reason("no rule objects")
+permit (principal, action, resource);

@@ -1,0 +1,5 @@
+@id("mask-secrets")
+@decision("redact")
+@reason("credentials are masked")
+forbid (principal, action, resource)
+when { context.claims.secret_leaked };
