@@ -1,0 +1,179 @@
+//! The flags that several commands share.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use podseal::tools::Workbench;
+use podseal::{Attester, AuditorConfig, Builder, Ledger, Rules};
+
+use crate::terminal;
+
+#[derive(Args)]
+pub struct Data {
+    /// The folder with the ledger and the identity
+    #[arg(long, value_name = "DIR", default_value = "data")]
+    pub data: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Keys {
+    #[command(flatten)]
+    pub data: Data,
+    /// Read the identity seed from this file, such as a mounted secret [default: in the data folder]
+    #[arg(long, value_name = "FILE")]
+    identity: Option<PathBuf>,
+    /// Keep compiled components here [default: in the data folder]
+    #[arg(long, value_name = "DIR")]
+    cache: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct RuleOptions {
+    /// A Cedar file, a folder of them, or builtin:default; repeatable [default: builtin:default]
+    #[arg(long, value_name = "PATH")]
+    policy: Vec<PathBuf>,
+    /// Entities for the policies, in Cedar's JSON format
+    #[arg(long, value_name = "FILE")]
+    entities: Option<PathBuf>,
+    /// A built-in auditor, a component, or a TOML table such as '{ source = "pii", optional = true }';
+    /// repeatable [default: injection, pii, secrets, toxicity]
+    #[arg(long, value_name = "NAME_OR_FILE", value_parser = auditor)]
+    auditor: Vec<AuditorConfig>,
+    /// Run no auditors
+    #[arg(long, conflicts_with = "auditor")]
+    no_auditors: bool,
+    /// Record each decision without enforcing it
+    #[arg(long)]
+    monitor: bool,
+}
+
+/// For commands that have no data folder to keep compiled code in.
+#[derive(Args)]
+pub struct ToolCache {
+    /// Keep compiled components here [default: podseal, in the user's cache folder]
+    #[arg(long, value_name = "DIR")]
+    cache: Option<PathBuf>,
+}
+
+/// All that it takes to open an attester.
+#[derive(Args)]
+pub struct Pipeline {
+    #[command(flatten)]
+    pub keys: Keys,
+    #[command(flatten)]
+    pub rules: RuleOptions,
+    /// The id of a new chain [default: derived from the identity]
+    #[arg(long, value_name = "NAME")]
+    attester: Option<String>,
+    /// Refuse larger requests
+    #[arg(long, value_name = "SIZE", default_value = "8MiB", value_parser = size)]
+    pub max_request_bytes: usize,
+    /// How long an escalated action waits for its review, and the review for its use
+    #[arg(long, value_name = "TIME", default_value = "1h", value_parser = duration)]
+    approval_lifetime: Duration,
+}
+
+impl Data {
+    pub fn ledger(&self) -> Result<Ledger> {
+        Ok(Ledger::open(&self.data)?)
+    }
+}
+
+impl Keys {
+    pub fn builder(&self) -> Builder {
+        let builder = self.identity.iter().fold(Attester::builder(&self.data.data), Builder::identity);
+        self.cache.iter().fold(builder, Builder::cache)
+    }
+}
+
+impl ToolCache {
+    pub fn workbench(&self) -> Result<Workbench> {
+        let named =
+            std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
+        let usual =
+            named.or_else(|| Some(std::env::home_dir()?.join(".cache"))).map(|folder| folder.join("podseal"));
+        Ok(Workbench::new(self.cache.clone().or(usual).as_deref())?)
+    }
+}
+
+impl RuleOptions {
+    pub fn rules(&self) -> Result<Rules> {
+        anyhow::ensure!(
+            !self.no_auditors || self.auditor.is_empty(),
+            "`no_auditors` and `auditor` are both set"
+        );
+        let mut rules = Rules::default();
+        rules.policies.clone_from(&self.policy);
+        rules.entities.clone_from(&self.entities);
+        rules.auditors = (self.no_auditors || !self.auditor.is_empty()).then(|| self.auditor.clone());
+        rules.monitor = self.monitor;
+        Ok(rules)
+    }
+}
+
+impl Pipeline {
+    pub async fn open(&self) -> Result<Attester> {
+        let builder =
+            self.attester.iter().fold(self.keys.builder(), Builder::name).rules(self.rules.rules()?);
+        let builder =
+            builder.max_request_bytes(self.max_request_bytes).approval_lifetime(self.approval_lifetime);
+        let _spinner = terminal::spinner("loading auditors and policies");
+        let attester = builder.open().await?;
+        attester.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(attester)
+    }
+}
+
+/// A file, or standard input.
+pub struct Input {
+    pub name: String,
+    pub reader: Box<dyn Read + Send>,
+    pub length: Option<u64>,
+}
+
+impl Input {
+    pub fn open(path: Option<&Path>) -> Result<Self> {
+        let Some(path) = path.filter(|path| *path != Path::new("-")) else {
+            return Ok(Self { name: "<stdin>".into(), reader: Box::new(std::io::stdin()), length: None });
+        };
+        let name = path.display().to_string();
+        let file = File::open(path).with_context(|| format!("cannot open `{name}`"))?;
+        let metadata = file.metadata()?;
+        anyhow::ensure!(!metadata.is_dir(), "`{name}` is a folder, not a file");
+        Ok(Self { name, reader: Box::new(file), length: metadata.is_file().then_some(metadata.len()) })
+    }
+}
+
+pub fn auditor(text: &str) -> Result<AuditorConfig, String> {
+    if !text.starts_with('{') {
+        return Ok(text.into());
+    }
+    table(text)
+}
+
+/// Reads an inline TOML table.
+pub fn table<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, String> {
+    text.parse::<toml::Value>().and_then(toml::Value::try_into).map_err(|error| error.message().into())
+}
+
+/// `1024`, `64KiB` or `8 MiB`.
+pub fn size(text: &str) -> Result<usize, String> {
+    let units = [("KiB", 1 << 10), ("MiB", 1 << 20), ("GiB", 1 << 30), ("", 1)];
+    let bytes = units
+        .iter()
+        .find_map(|(unit, scale)| text.strip_suffix(unit)?.trim().parse::<usize>().ok()?.checked_mul(*scale));
+    bytes
+        .filter(|bytes| (1..=1 << 30).contains(bytes))
+        .ok_or("expected a size up to 1GiB, such as `4096`, `64KiB` or `8MiB`".into())
+}
+
+/// `90s`, `15m`, `2h` or `7d`.
+pub fn duration(text: &str) -> Result<Duration, String> {
+    let day = jiff::SpanRelativeTo::days_are_24_hours();
+    let span = text.parse::<jiff::Span>().and_then(|span| span.to_duration(day)?.try_into());
+    span.map_err(|_| "expected a length of time, such as `500ms`, `90s`, `15m`, `2h` or `7d`".into())
+}
