@@ -6,6 +6,7 @@ mod compile;
 mod dfa;
 mod fold;
 mod matches;
+mod nfa;
 mod phrases;
 mod regexes;
 mod rule;
@@ -56,7 +57,7 @@ impl Auditor for Patterns {
 fn audit(request: &Request) -> Option<Report> {
     let mut reader = Reader::new(&request.prepared);
     let mut phrases = Phrases::read(&mut reader, Folding::from(request.settings()))?;
-    let regexes = Regexes::read(&mut reader)?;
+    let mut regexes = Regexes::read(&mut reader)?;
     let (mut by_phrase, mut by_regex) = (Matches::default(), Matches::default());
     let mut report = Report::new();
     for (index, segment) in request.segments.iter().enumerate() {

@@ -1,8 +1,8 @@
 //! Finds every phrase in one pass, with an Aho-Corasick automaton over folded symbols.
 //!
 //! Nodes are numbered breadth first from the root, 0, so a node's children are consecutive and the
-//! automaton takes nine bytes a symbol. A transition table would take ten times that, and be copied
-//! into every call.
+//! automaton takes nine bytes a symbol. A row of transitions for every node would take many times
+//! that, and be copied into every call.
 
 use std::collections::VecDeque;
 
@@ -16,11 +16,14 @@ const MAX_SYMBOLS: usize = 512;
 /// Nodes and phrases are numbered in two bytes.
 const MAX_NODES: usize = 65_535;
 
+/// A search spends most of its time near the root, so this many nodes get a row of transitions.
+const SHALLOW: usize = 64;
+
 pub struct Phrases<'a> {
     folding: Folding,
     count: usize,
-    /// For each ASCII symbol, the root's child.
-    root: Table<'a, 2>,
+    /// For each of the first [`SHALLOW`] nodes, the next node for each ASCII symbol.
+    shallow: Table<'a, 2>,
     /// For each node: the symbol that leads to it, its first child, the node of its longest proper
     /// suffix, and the number from 1 of the longest phrase that ends there.
     symbols: Table<'a, 3>,
@@ -49,7 +52,7 @@ impl<'a> Phrases<'a> {
         Some(Self {
             folding,
             count,
-            root: reader.table()?,
+            shallow: reader.table()?,
             symbols: reader.table()?,
             children: reader.table()?,
             suffixes: reader.table()?,
@@ -91,8 +94,8 @@ impl<'a> Phrases<'a> {
     #[inline]
     fn step(&self, mut node: usize, symbol: usize) -> usize {
         loop {
-            if node == 0 && symbol < 128 {
-                return self.root.get(symbol);
+            if node < SHALLOW && symbol < 128 {
+                return self.shallow.get(node * 128 + symbol);
             }
             match self.symbols.search(self.children.get(node), self.children.get(node + 1), symbol) {
                 Some(child) => return child,
@@ -112,7 +115,7 @@ pub fn compile(rules: &[Rule<'_>], folding: Folding, writer: &mut Writer) -> Res
         )
     })?;
     writer.number(rules.len());
-    writer.table::<2>((0..128).map(|symbol| child(&nodes, 0, symbol).unwrap_or(0)));
+    writer.table::<2>((0..nodes.len().min(SHALLOW) * 128).map(|cell| step(&nodes, cell / 128, cell % 128)));
     writer.table::<3>(nodes.iter().map(|node| node.symbol));
     writer.table::<2>(nodes.iter().map(|node| node.first_child).chain([nodes.len()]));
     writer.table::<2>(nodes.iter().map(|node| node.suffix));
@@ -153,7 +156,7 @@ fn build(phrases: &[Vec<usize>], shorter: &mut [usize]) -> Option<Vec<Node>> {
         node.first_child = nodes.len();
         for group in longer.chunk_by(|(one, _), (other, _)| one.get(depth) == other.get(depth)) {
             let symbol = *group.first()?.0.get(depth)?;
-            let suffix = if index == 0 { 0 } else { longest_suffix(&nodes, node.suffix, symbol) };
+            let suffix = if index == 0 { 0 } else { step(&nodes, node.suffix, symbol) };
             nodes.push(Node { symbol, suffix, ..Node::default() });
             queue.push_back((depth + 1, group));
         }
@@ -164,7 +167,7 @@ fn build(phrases: &[Vec<usize>], shorter: &mut [usize]) -> Option<Vec<Node>> {
     Some(nodes)
 }
 
-fn longest_suffix(nodes: &[Node], mut from: usize, symbol: usize) -> usize {
+fn step(nodes: &[Node], mut from: usize, symbol: usize) -> usize {
     loop {
         match child(nodes, from, symbol) {
             Some(child) => return child,

@@ -1,22 +1,26 @@
 //! Finds all matches of the regexes in linear time.
 //!
-//! A pass from the end tells which regexes match, and every offset where a match starts. Each start
+//! With DFAs, a pass from the end tells which regexes match and where matches start. Each start
 //! is then extended to its longest match. That step can read the same bytes again and again (`a` or
 //! `a.*b` on a run of `a`), which makes the usual search quadratic, so it has a budget.
 
 use crate::dfa::Dfa;
 use crate::matches::{Bits, Matches, ones};
-use crate::table::Reader;
+use crate::nfa::Nfa;
+use crate::table::{Reader, Table};
 
 /// Extending may read each byte this many times, plus [`ALLOWANCE`] bytes in all. Past that, the
 /// rest of the segment is marked whole: redaction may take too much, never too little.
 const REREADS: usize = 16;
 const ALLOWANCE: usize = 4096;
 
-pub struct Regexes<'a>(Vec<Group<'a>>);
+pub struct Regexes<'a> {
+    groups: Vec<Group<'a>>,
+    simulated: Vec<Nfa<'a>>,
+}
 
 struct Group<'a> {
-    first_position: usize,
+    positions: Table<'a, 2>,
     backward: Dfa<'a>,
     forward: Dfa<'a>,
 }
@@ -25,22 +29,23 @@ impl<'a> Regexes<'a> {
     pub fn read(reader: &mut Reader<'a>) -> Option<Self> {
         let groups = (0..reader.number()?).map(|_| {
             let group = &mut Reader::new(reader.bytes()?);
-            Some(Group {
-                first_position: group.number()?,
-                backward: Dfa::read(group)?,
-                forward: Dfa::read(group)?,
-            })
+            Some(Group { positions: group.table()?, backward: Dfa::read(group)?, forward: Dfa::read(group)? })
         });
-        groups.collect::<Option<_>>().map(Self)
+        let groups = groups.collect::<Option<_>>()?;
+        let simulated = (0..reader.number()?).map(|_| Nfa::read(&mut Reader::new(reader.bytes()?)));
+        Some(Self { groups, simulated: simulated.collect::<Option<_>>()? })
     }
 
-    pub fn find(&self, text: &[u8], matches: &mut Matches) {
-        for group in &self.0 {
+    pub fn find(&mut self, text: &[u8], matches: &mut Matches) {
+        for group in &self.groups {
             let (starts, matching) = group.starts(text);
             for member in ones(matching) {
-                matches.add_rule(group.first_position + member);
+                matches.add_rule(group.positions.get(member));
             }
             group.extend(text, &starts, matches);
+        }
+        for nfa in &mut self.simulated {
+            nfa.find(text, matches);
         }
     }
 }

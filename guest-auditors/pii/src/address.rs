@@ -25,7 +25,7 @@ fn number_first(text: Text<'_>, start: usize, number_end: usize) -> Option<usize
     if leads_name(text.lower(at..first_end).as_str()) {
         return linked_name(text, first_end);
     }
-    let (mut typed, mut last) = (None, None);
+    let (mut typed, mut last, mut last_word) = (None, None, 0..0);
     for place in 0..MAX_WORDS {
         let Some(end) = capitalised(text, at).or_else(|| ordinal(text, at)) else { break };
         let word = text.lower(at..end);
@@ -34,15 +34,20 @@ fn number_first(text: Text<'_>, start: usize, number_end: usize) -> Option<usize
             typed = Some(end);
         }
         last = (place > 0).then_some(end);
+        last_word = at..end;
         let abbreviated = end == at + 1 && text.at(end) == b'.';
         let Some(next) = after_space(text, end + usize::from(abbreviated)) else { break };
         at = next;
     }
-    typed.or_else(|| last.filter(|_| is_introduced(text, start)))
+    let rarely_typed =
+        || follows_preposition(text, start) && is_rare_street_type(text.lower(last_word.clone()).as_str());
+    typed.or_else(|| last.filter(|_| is_introduced(text, start) || rarely_typed()))
 }
 
 /// `Hauptstraße 5`, `Berliner Straße 12` or `Calle de Alcalá 48`.
 fn number_last(text: Text<'_>, start: usize) -> Option<usize> {
+    // Most capitalised words have no number near them, and this is the cheapest test.
+    text.from(start).iter().take(48).find(|byte| byte.is_ascii_digit())?;
     let first_end = capitalised(text, start)?;
     let first = text.lower(start..first_end);
     let name_end = if leads_name(first.as_str()) {
@@ -130,7 +135,7 @@ fn is_introduced(text: Text<'_>, start: usize) -> bool {
 /// The more common street suffixes of the United States and the Commonwealth.
 fn is_street_type(word: &str) -> bool {
     matches!(
-        word.strip_suffix('s').filter(|stem| stem.len() > 3).unwrap_or(word),
+        word.strip_suffix('s').filter(|stem| stem.len() > 3 && !stem.ends_with('s')).unwrap_or(word),
         "street"
             | "st"
             | "avenue"
@@ -174,7 +179,7 @@ fn is_street_type(word: &str) -> bool {
             | "turnpike"
             | "expressway"
             | "freeway"
-            | "bypas"
+            | "bypass"
             | "causeway"
             | "mews"
             | "walk"
@@ -200,6 +205,25 @@ fn is_street_type(word: &str) -> bool {
             | "route"
             | "spring"
     )
+}
+
+/// The rest of the United States' suffixes, which are also everyday words: "3 Key Points".
+fn is_rare_street_type(word: &str) -> bool {
+    const TYPES: &str = "\
+        annex arcade bayou beach bend bluff bottom branch bridge burg camp canyon cape center cliff club \
+        common corner course crest crossroad curve dale dam divide extension fall ferry field flat ford \
+        forest forge fork fort gateway green inlet island isle key lake land light loaf lock lodge mall \
+        mill mission motorway mount mountain neck orchard oval overpass pass passage pine plain point \
+        port prairie radial ramp ranch rapid rest river run shoal shore skyway spur station stravenue \
+        stream summit throughway trace track trafficway tunnel underpass union viaduct view ville wall \
+        well";
+    TYPES.split_ascii_whitespace().any(|known| matches!(word.strip_prefix(known), Some("" | "s")))
+}
+
+fn follows_preposition(text: Text<'_>, start: usize) -> bool {
+    WordsBefore::new(text, start)
+        .next()
+        .is_some_and(|word| matches!(word.as_str(), "at" | "from" | "to" | "on"))
 }
 
 fn leads_name(word: &str) -> bool {

@@ -16,9 +16,8 @@ pub fn is_card(number: &Number, context: Context) -> bool {
             context.labels(Kind::CreditCard) && !number.is_in_row() && matches!(digits.len(), 15 | 16);
         return mistyped || (checked && (context.direct || is_issued(number)));
     }
-    let in_table = number.follows_number && number.is_in_row();
-    let impersonal = context.is_impersonal() && number.lengths().len() == 1;
-    checked && is_issued(number) && !in_table && !impersonal && !is_progression(number)
+    let impersonal = (context.is_impersonal() || context.is_id()) && number.lengths().len() == 1;
+    checked && is_issued(number) && !impersonal && !is_progression(number)
 }
 
 fn is_card_layout(number: &Number) -> bool {
@@ -54,10 +53,11 @@ fn is_issued(number: &Number) -> bool {
         3500..=3599 | 2200..=2204 => (16..=19).contains(&length),
         // Maestro
         5018 | 5020 | 5038 | 5893 | 6304 | 6390 | 6759 | 6761..=6763 | 604 => true,
+        5600..=5899 => matches!(length, 12 | 16 | 18 | 19),
         // UnionPay, Discover and Verve
         6200..=6299 | 6011 | 6440..=6599 | 5060 | 5061 => (16..=19).contains(&length),
         // Dankort, Elo, Hipercard, InterPayment and other national debit schemes
-        5000..=5099 | 5600..=6999 => length == 16,
+        5000..=5099 | 5900..=6999 => length == 16,
         _ => false,
     }
 }

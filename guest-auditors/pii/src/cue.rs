@@ -1,21 +1,14 @@
-//! What the words before a value, or the name of its JSON member, say that it is.
+//! What the words around a value, or the name of its JSON member, say that it is.
+
+use std::ops::Range;
 
 use crate::Kind;
+use crate::keyword::{self, Cue};
 use crate::text::{Lower, Text};
 
 /// Bounds on the look back, which keep the scan linear.
 const REACH_BYTES: usize = 72;
 const REACH_WORDS: usize = 8;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cue {
-    Of(Kind),
-    /// A verb such as `call`, or a bare `card`: it points to a kind, but has other uses.
-    Hint(Kind),
-    Version,
-    /// An order number, a quantity, a timestamp or the like.
-    Impersonal,
-}
 
 /// The nearest cue.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,7 +25,12 @@ pub struct WordsBefore<'a> {
 
 impl Context {
     pub fn before(text: Text<'_>, start: usize) -> Self {
-        let inline = Self::read(WordsBefore::new(text, start));
+        let mut inline = Self::read(WordsBefore::new(text, start));
+        // A cue that turns a value down must be sure: "your order, 415-555-0123" is no label.
+        if inline.is_impersonal() {
+            let gap = text.bytes(text.run_back(start, 4, |byte| !byte.is_ascii_alphanumeric())..start);
+            inline.direct = !gap.iter().any(|byte| b",;|!?\n".contains(byte));
+        }
         match text.field {
             Some(field) if inline.cue.is_none() && start <= REACH_BYTES => {
                 let named = Self::read(WordsBefore::of(field));
@@ -40,6 +38,26 @@ impl Context {
             }
             _ => inline,
         }
+    }
+
+    /// Like [`before`](Self::before), but with no label there one may follow: `… (mobile)`.
+    pub fn around(text: Text<'_>, value: Range<usize>) -> Self {
+        let before = Self::before(text, value.start);
+        if before.direct && before.cue.is_some() {
+            return before;
+        }
+        let gap_end = text.run(value.end, 3, |byte| b" (-".contains(byte));
+        let is_mine = text.from(gap_end).starts_with(b"is my ");
+        let start = if is_mine { gap_end + "is my ".len() } else { gap_end };
+        let end = text.run(start, 12, u8::is_ascii_alphabetic);
+        // In "1500000 phones were sold" the word is what is counted.
+        let stands_alone = matches!(text.at(end), 0 | b')' | b'\n' | b'\r' | b',');
+        let kind = match text.lower(start..end).as_str() {
+            "phone" | "mobile" | "cell" | "fax" | "office" | "home" | "work" => Kind::Phone,
+            "ssn" | "social" => Kind::Ssn,
+            _ => return before,
+        };
+        if is_mine || stands_alone { Self { cue: Some(Cue::Hint(kind)), direct: true } } else { before }
     }
 
     /// The value is labelled as `kind`.
@@ -57,19 +75,27 @@ impl Context {
         self.direct && matches!(self.cue, Some(Cue::Impersonal | Cue::Version))
     }
 
+    /// The value is labelled as an id, and nothing says whose.
+    pub fn is_id(self) -> bool {
+        self.direct && self.cue == Some(Cue::Id)
+    }
+
     fn read(words: WordsBefore<'_>) -> Self {
         let mut words = words.take(REACH_WORDS).peekable();
-        let mut direct = true;
-        let mut numbered = false;
+        let (mut direct, mut adjoining, mut numbered) = (true, true, false);
         while let Some(word) = words.next() {
             let word = word.as_str();
             let previous = words.peek().map_or("", Lower::as_str);
-            match pair(previous, word).or_else(|| single(word)) {
+            match keyword::pair(previous, word).or_else(|| keyword::single(word)) {
                 Some(Cue::Hint(kind)) if numbered => return Self { cue: Some(Cue::Of(kind)), direct },
-                Some(cue) => return Self { cue: Some(cue), direct },
-                None => direct &= is_filler(word),
+                cue @ Some(Cue::Impersonal | Cue::Id | Cue::Version) => {
+                    return Self { cue, direct: adjoining };
+                }
+                cue @ Some(_) => return Self { cue, direct },
+                None => direct &= keyword::is_filler(word),
             }
             numbered = matches!(word, "number" | "no" | "num" | "nr");
+            adjoining &= numbered || matches!(word, "is" | "was");
         }
         Self { cue: None, direct }
     }
@@ -89,165 +115,42 @@ impl Iterator for WordsBefore<'_> {
     type Item = Lower;
 
     fn next(&mut self) -> Option<Lower> {
-        // The bytes E2 80 xx are quotes and dashes, and EF BC xx is full-width punctuation.
         let mut rest = self.rest;
         loop {
             rest = match rest {
-                [before @ .., 0xE2, 0x80, _] | [before @ .., 0xEF, 0xBC, _] => before,
+                // In UTF-8: signs and spaces of Latin-1, then general, CJK and full-width punctuation.
                 [before @ .., 0xC2, _] => before,
+                [before @ .., 0xE2 | 0xE3, 0x80, _] | [before @ .., 0xEF, 0xBC, _] => before,
+                [before @ .., b'\\', b'n' | b'r' | b't'] => before,
                 [.., last] if last.is_ascii_alphabetic() || !last.is_ascii() => break,
                 [before @ .., _] => before,
                 [] => return None,
             };
         }
-        let mut before = rest;
-        loop {
-            before = match before {
-                [.., 0xE2, 0x80, _] | [.., 0xEF, 0xBC, _] | [.., 0xC2, _] => break,
-                [.., b'\\', b'n' | b'r' | b't'] if before.len() < rest.len() => break,
-                [head @ .., last] if last.is_ascii_alphabetic() || !last.is_ascii() => {
-                    if last.is_ascii_uppercase() && head.last().is_some_and(u8::is_ascii_lowercase) {
-                        before = head;
-                        break;
-                    }
-                    head
-                }
-                _ => break,
-            };
-        }
-        self.rest = before;
-        rest.get(before.len()..).map(Lower::new)
+        self.rest = before_unspaced(rest).unwrap_or_else(|| before_word(rest));
+        rest.get(self.rest.len()..).map(Lower::new)
     }
 }
 
-fn pair(first: &str, second: &str) -> Option<Cue> {
-    let kind = match (first, second) {
-        ("social", "security") | ("soc", "sec") | ("sécurité", "sociale") | ("seguro", "social") => {
-            Kind::Ssn
-        }
-        ("credit" | "debit" | "payment" | "bank", "card") | ("american", "express") => Kind::CreditCard,
-        ("carte", "bancaire") => Kind::CreditCard,
-        ("national" | "citizen" | "personal" | "government", "id" | "identity" | "identification")
-        | ("national" | "social", "insurance")
-        | ("ni" | "identity", "number") => Kind::NationalId,
-        (
-            "tax" | "taxpayer" | "vat" | "steuer",
-            "id" | "number" | "no" | "identification" | "file" | "reference",
-        )
-        | ("employer", "identification")
-        | ("codice", "fiscale")
-        | ("ust", "id")
-        | ("id", "nr") => Kind::TaxId,
-        ("driver" | "drivers" | "driving" | "s", "license" | "licence") => Kind::DriverLicense,
-        ("id" | "identity" | "identification" | "insurance" | "health", "card") | ("medical", "record") => {
-            Kind::IdCard
-        }
-        ("passport", "id") => Kind::Passport,
-        ("license" | "licence", "id") => return None,
-        ("caller", "id") | ("my" | "her" | "his" | "your" | "home" | "work" | "office", "number") => {
-            return Some(Cue::Hint(Kind::Phone));
-        }
-        _ => return None,
-    };
-    Some(Cue::Of(kind))
+/// What stands before the CJK characters at the end, of which a [`Lower`] holds eight.
+fn before_unspaced(bytes: &[u8]) -> Option<&[u8]> {
+    let characters = bytes.rchunks_exact(3).take(8);
+    let count = characters.take_while(|character| matches!(character, [0xE3..=0xED, _, _])).count();
+    bytes.get(..bytes.len() - count * 3).filter(|_| count > 0)
 }
 
-fn single(word: &str) -> Option<Cue> {
-    Some(match word {
-        "phone" | "phones" | "telephone" | "tel" | "mobile" | "cellphone" | "fax" | "whatsapp"
-        | "landline" | "hotline" | "helpline" | "msisdn" | "phonenumber" | "telefon" | "telefonnummer"
-        | "rufnummer" | "handynummer" | "mobil" | "téléphone" | "tél" | "teléfono" | "telefono"
-        | "telefone" | "telefoon" | "telefoonnummer" | "móvil" | "celular" | "cellulare" | "телефон"
-        | "тел" | "电话" | "手机" | "手机号" | "電話" | "電話番号" | "전화번호" => {
-            Cue::Of(Kind::Phone)
+/// What stands before the word at the end. It is shorter than `bytes` by at least a byte.
+fn before_word(mut bytes: &[u8]) -> &[u8] {
+    while let [before @ .., last] = bytes {
+        let goes_on = match before {
+            [.., 0xC2, _] | [.., 0xE2..=0xEF, _, _] | [.., b'\\', b'n' | b'r' | b't'] | [] => false,
+            [.., b'a'..=b'z'] => !last.is_ascii_uppercase(),
+            [.., previous] => previous.is_ascii_uppercase() || !previous.is_ascii(),
+        };
+        bytes = before;
+        if !goes_on {
+            break;
         }
-        "call" | "called" | "calling" | "dial" | "ring" | "text" | "sms" | "reach" | "reached"
-        | "contact" | "contacted" | "cell" | "ph" | "mob" | "handy" | "portable" | "appelez" | "llame"
-        | "llamar" | "callback" | "voicemail" => Cue::Hint(Kind::Phone),
-        "visa" | "mastercard" | "amex" | "maestro" | "jcb" | "diners" | "unionpay" | "creditcard"
-        | "cardnumber" | "ccn" | "kreditkarte" | "kartennummer" => Cue::Of(Kind::CreditCard),
-        "card" | "cards" | "cc" | "pan" | "carte" | "tarjeta" | "carta" | "cartão" | "karte" => {
-            Cue::Hint(Kind::CreditCard)
-        }
-        "iban" => Cue::Of(Kind::Iban),
-        "ssn" | "ssns" | "ss" | "sozialversicherungsnummer" => Cue::Of(Kind::Ssn),
-        "ip" | "ipv" | "host" | "server" | "addr" | "inet" | "dns" | "gateway" => Cue::Of(Kind::IpAddress),
-        "dob" | "birth" | "birthdate" | "birthday" | "dateofbirth" | "geburtsdatum" | "naissance"
-        | "nacimiento" | "nascita" | "nascimento" | "geboortedatum" => Cue::Of(Kind::Date),
-        "born" | "geboren" | "né" | "née" | "nacido" | "nacida" => Cue::Hint(Kind::Date),
-        "nino" | "nhs" | "aadhaar" | "aadhar" | "dni" | "nie" | "pesel" | "bsn" | "nric" | "curp" | "cpf"
-        | "personnummer" | "insee" | "hkid" | "身份证" | "身份证号" => Cue::Of(Kind::NationalId),
-        "passport" | "reisepass" | "passnummer" | "passeport" | "pasaporte" | "passaporto" | "passaporte"
-        | "paspoort" => Cue::Of(Kind::Passport),
-        "tin" | "itin" | "ein" | "utr" | "tfn" | "nif" | "vatin" | "taxid" | "idnr" | "steuernummer" => {
-            Cue::Of(Kind::TaxId)
-        }
-        "dl" | "dln" | "führerschein" | "conduire" | "conducir" | "rijbewijs" => {
-            Cue::Of(Kind::DriverLicense)
-        }
-        "mrn" | "personalausweis" | "ausweisnummer" => Cue::Of(Kind::IdCard),
-        "version" | "versions" | "ver" | "v" | "release" | "build" | "firmware" | "section" | "clause"
-        | "chapter" | "paragraph" | "oid" | "rev" | "revision" | "kernel" => Cue::Version,
-        "id" | "ids" | "uid" | "order" | "invoice" | "tracking" | "serial" | "sku" | "isbn" | "issn"
-        | "ean" | "upc" | "gtin" | "imei" | "ref" | "reference" | "ticket" | "part" | "model" | "item"
-        | "product" | "transaction" | "txn" | "timestamp" | "time" | "ts" | "epoch" | "seed" | "hash"
-        | "checksum" | "nonce" | "count" | "total" | "sum" | "amount" | "price" | "size" | "bytes"
-        | "offset" | "case" | "policy" | "batch" | "lot" | "doi" | "patent" | "account" | "acct"
-        | "routing" | "zip" | "code" | "error" | "population" | "barcode" | "confirmation" | "shipment" => {
-            Cue::Impersonal
-        }
-        _ => return None,
-    })
-}
-
-fn is_filler(word: &str) -> bool {
-    matches!(
-        word,
-        "number"
-            | "numbers"
-            | "no"
-            | "num"
-            | "nr"
-            | "n"
-            | "nummer"
-            | "numéro"
-            | "número"
-            | "numero"
-            | "is"
-            | "was"
-            | "are"
-            | "s"
-            | "it"
-            | "on"
-            | "at"
-            | "of"
-            | "the"
-            | "as"
-            | "to"
-            | "me"
-            | "us"
-            | "him"
-            | "her"
-            | "them"
-            | "my"
-            | "file"
-            | "date"
-            | "value"
-            | "address"
-            | "back"
-            | "directly"
-            | "ist"
-            | "lautet"
-            | "est"
-            | "es"
-            | "è"
-            | "é"
-            | "am"
-            | "le"
-            | "el"
-            | "au"
-            | "al"
-            | "de"
-            | "unter"
-    )
+    }
+    bytes
 }

@@ -9,12 +9,19 @@ const MAX_DOMAIN: usize = 253;
 
 /// The first address that starts at or after `from`.
 pub fn next(text: Text<'_>, from: usize) -> Option<Range<usize>> {
-    // Neither half holds an `@`, so each byte is read for at most the two signs around it.
-    text.body.get(from..)?.match_indices('@').find_map(|(offset, _)| {
-        let sign = from + offset;
-        let range = local_start(text, from, sign)?..domain_end(text, sign + 1)?;
-        (!is_login(text, &range)).then_some(range)
-    })
+    text.from(from).iter().zip(from..).filter(|(byte, _)| matches!(byte, b'@' | b'%')).find_map(
+        |(_, sign)| {
+            // A URL writes the sign as `%40`.
+            let domain = match text.from(sign) {
+                [b'@', ..] => sign + 1,
+                [b'%', b'4', b'0', ..] => sign + 3,
+                _ => return None,
+            };
+            let end = domain_end(text, domain)?;
+            let range = local_start(text, from, sign)?..end;
+            (text.bytes(range.start..sign) != b"_" && !is_login(text, &range)).then_some(range)
+        },
+    )
 }
 
 fn local_start(text: Text<'_>, floor: usize, sign: usize) -> Option<usize> {
@@ -27,6 +34,10 @@ fn local_start(text: Text<'_>, floor: usize, sign: usize) -> Option<usize> {
             // O'Brien, but not the quote in `b'name@host.org'`.
             '\'' if text.back(at, 1).eq_ignore_ascii_case(&b'o')
                 || text.back(at, 1).eq_ignore_ascii_case(&b'd') => {}
+            // `%20` and the like end the word before an encoded address.
+            '%' if text.at(sign) == b'%' => {
+                return Some(at + 3).filter(|&start| start < sign && text.body.is_char_boundary(start));
+            }
             '.' | '-' | '+' | '%' => {}
             '_' | '0'..='9' => start = Some(at),
             _ if is_spaced_letter(character) => start = Some(at),
@@ -45,7 +56,10 @@ fn domain_end(text: Text<'_>, start: usize) -> Option<usize> {
     let mut found = None;
     let mut at = start;
     for label in rest.get(..length)?.split('.') {
-        if label.is_empty() || label.starts_with('-') {
+        // `example.com.Please` is an address and the next sentence.
+        let starts_sentence = matches!(label.as_bytes(), [b'A'..=b'Z', b'a'..=b'z', _, ..])
+            && matches!(found, Some(("com" | "org" | "net" | "edu" | "gov", _)));
+        if label.is_empty() || label.starts_with('-') || starts_sentence {
             break;
         }
         let top = if label.starts_with("xn--") { label } else { label.split('-').next().unwrap_or(label) };

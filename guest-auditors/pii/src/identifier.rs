@@ -1,7 +1,8 @@
 //! Numbers that a state or an employer gives to a person. Most have no form of their own, and are
 //! found by their label.
 
-use crate::cue::{Context, Cue};
+use crate::cue::Context;
+use crate::keyword::Cue;
 use crate::number::Number;
 use crate::text::{Text, value};
 use crate::{Kind, Kinds};
@@ -68,7 +69,8 @@ fn code_end(text: Text<'_>, start: usize) -> Option<usize> {
             break;
         }
         end = at + group.len();
-        if !b" -./".contains(&text.at(end)) {
+        // Codes that are written with spaces have short groups.
+        if !b" -./".contains(&text.at(end)) || (text.at(end) == b' ' && group.len() > 6) {
             break;
         }
         at = end + 1;
@@ -88,10 +90,12 @@ fn fits(kind: Kind, code: &[u8], text: Text<'_>, start: usize) -> bool {
     );
     match kind {
         _ if is_date => false,
-        Kind::Passport | Kind::DriverLicense | Kind::NationalId => digits >= 5,
+        Kind::Passport | Kind::DriverLicense => digits >= 5,
+        // `sin` is also a function, and Spanish for `without`.
+        Kind::NationalId => digits >= 6 && code.len() >= 8 && !is_decimal(code) && !code.ends_with(b"000"),
         // `ein` is also German for `a`, and `tin` a metal.
         Kind::TaxId => {
-            digits >= 8 || (digits >= 4 && text.at(start).is_ascii_uppercase() && code.len() >= 10)
+            digits >= 9 || (digits >= 4 && text.at(start).is_ascii_uppercase() && code.len() >= 10)
         }
         Kind::IdCard => {
             digits >= 5 || (code.len() >= 8 && code.contains(&b'-') && text.at(start).is_ascii_uppercase())
@@ -102,6 +106,10 @@ fn fits(kind: Kind, code: &[u8], text: Text<'_>, start: usize) -> bool {
         }
         _ => false,
     }
+}
+
+fn is_decimal(code: &[u8]) -> bool {
+    code.iter().filter(|byte| !byte.is_ascii_digit()).eq(b".")
 }
 
 /// Identifiers whose layout and check character need no label.

@@ -3,7 +3,9 @@
 
 use std::net::Ipv6Addr;
 
-use crate::cue::{Context, Cue};
+use crate::Kind;
+use crate::cue::Context;
+use crate::keyword::Cue;
 use crate::text::{Text, value};
 
 const MAX_V6: usize = 45;
@@ -75,25 +77,27 @@ fn is_version(text: Text<'_>, start: usize, end: usize, octets: [u8; 4]) -> bool
     if matches!(octets, [192, 168, ..] | [172, 16..=31, ..]) {
         return false;
     }
+    let small = matches!(octets, [0..32, 0..32, ..]);
     let after_name = text.back(start, 2).is_ascii_alphabetic();
     let attached = match text.back(start, 1) {
         // `Chrome/120.0.0.0`, but not the path `/hosts/8.8.8.8`.
         b'/' => {
-            after_name && text.at(text.run_back(start - 1, 24, u8::is_ascii_alphabetic)).is_ascii_uppercase()
+            let product = text.run_back(start - 1, 24, u8::is_ascii_alphabetic);
+            after_name && text.at(product).is_ascii_uppercase() && matches!(octets, [_, 0..32, ..])
         }
-        b'-' | b'_' => after_name && octets.iter().take(2).all(|&octet| octet < 32),
+        b'-' | b'_' => after_name && small,
         b'=' => b"=<>~".contains(&text.back(start, 2)),
         _ => false,
     };
     let suffixed = b"-+".contains(&text.at(end)) && text.at(end + 1).is_ascii_alphabetic();
-    if attached || suffixed || text.bytes(0..start).ends_with("§ ".as_bytes()) {
-        return true;
-    }
+
     let context = Context::before(text, start);
-    let small = octets.iter().take(2).all(|&octet| octet < 32);
+
     match context.cue {
-        Some(Cue::Version) => context.direct || small,
-        Some(Cue::Of(crate::Kind::IpAddress)) => false,
+        _ if context.labels(Kind::IpAddress) => false,
+        _ if attached || suffixed || text.bytes(0..start).ends_with("§ ".as_bytes()) => true,
+        Some(Cue::Version) => context.direct || matches!(octets, [0..10, 0..32, ..]),
+        Some(Cue::Of(Kind::IpAddress)) => false,
         _ => matches!(octets, [1..=9, 0..=9, 0..=9, 0]),
     }
 }

@@ -8,6 +8,7 @@ mod email;
 mod iban;
 mod identifier;
 mod ip;
+mod keyword;
 mod kind;
 mod number;
 mod person;

@@ -45,14 +45,23 @@ impl Number {
         let mut next = Some((0, start + usize::from(number.plus)));
         while let Some(end) = next.and_then(|(separator, at)| number.push(text, separator, at)) {
             next = separator(text, end);
-            // Nothing that starts with a short group and a space can be told from the row around it.
-            let in_row = number.follows_number && !number.plus && number.bracketed.is_none();
-            if in_row && end - start < 4 && number.groups == 1 && matches!(next, Some((b' ', _))) {
+            let in_row = number.follows_number && number.is_plain() && matches!(next, Some((b' ', _)));
+            if in_row && number.groups == 1 && blends_in(text, start, end) {
                 return None;
             }
         }
         number.precedes_number = text.at(number.end()) == b' ' && text.at(number.end() + 1).is_ascii_digit();
         (number.digits().len() >= MIN_DIGITS).then_some(number)
+    }
+
+    /// Whether the number at `start` hangs on the word before it, as in a code or a URL's path.
+    pub fn is_attached(&self, text: Text<'_>, start: usize) -> bool {
+        let joins = match text.back(start, 1) {
+            b'-' | b'_' => self.is_plain(),
+            b'/' => self.is_plain() && self.groups == 1,
+            _ => false,
+        };
+        joins && text.back(start, 2).is_ascii_alphabetic()
     }
 
     /// Drops the groups from the last space or slash on, which may be the next value.
@@ -127,10 +136,21 @@ impl Number {
     }
 }
 
+/// Whether a first group cannot be told from the row of numbers before it: it is short, or a
+/// block of four after another.
+fn blends_in(text: Text<'_>, start: usize, end: usize) -> bool {
+    let previous = start - 1 - text.run_back(start - 1, 5, u8::is_ascii_digit);
+    end - start < 4 || (end - start == 4 && previous == 4)
+}
+
 /// The separator at `at` and its end. Typographic spaces and dashes count as their ASCII forms.
 fn separator(text: Text<'_>, at: usize) -> Option<(u8, usize)> {
     match *text.from(at) {
         [b' ', b'/', b' ', ..] => Some((b'/', at + 3)),
+        // Elsewhere a spaced dash is a subtraction or a range.
+        [b' ', b'-', b' ', ..] if text.bytes(at.saturating_sub(5)..at).contains(&b')') => {
+            Some((b'-', at + 3))
+        }
         [byte @ (b' ' | b'-' | b'.' | b'/'), ..] => Some((byte, at + 1)),
         [0xC2, 0xA0, ..] => Some((b' ', at + 2)),
         [0xE2, 0x80, 0x87 | 0x89 | 0xAF, ..] => Some((b' ', at + 3)),
@@ -144,10 +164,10 @@ fn separator(text: Text<'_>, at: usize) -> Option<(u8, usize)> {
 fn is_tail(text: Text<'_>, start: usize) -> bool {
     let earlier = text.back(start, 2);
     match (text.back(start, 1), text.at(start)) {
-        (before, b'+') => before.is_ascii_digit() || matches!(before, b')' | b'e' | b'E' | b'+'),
+        (b'e' | b'E', b'+') => earlier.is_ascii_digit(),
+        (before, b'+') => before.is_ascii_digit() || matches!(before, b')' | b'+'),
         (_, b'(') => false,
-        (b'-' | b'_', _) => earlier.is_ascii_alphanumeric(),
-        (b'.' | b'/', _) => earlier.is_ascii_digit(),
+        (b'-' | b'_' | b'.' | b'/', _) => earlier.is_ascii_digit(),
         (b'$' | b'^', _) => true,
         _ => matches!(text.char_before(start), Some('€' | '£' | '¥')),
     }

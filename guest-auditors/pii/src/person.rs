@@ -20,12 +20,16 @@ pub fn name(text: Text<'_>, start: usize) -> Option<usize> {
             let labelled = gap.iter().any(|byte| b":=".contains(byte));
             // After a full stop the capital only starts a sentence, unless the stop ends a title.
             let broken = !labelled && gap.iter().any(|byte| b".!?\n(".contains(byte));
-            let after_title =
-                WordsBefore::new(text, start).next().is_some_and(|word| is_title(word.as_str()));
+            let before = text.run_back(start - gap.len(), 8, u8::is_ascii_alphabetic)..start - gap.len();
+            // `ms` is a unit and `MS` a company.
+            let after_title = matches!(text.bytes(before.clone()), [b'A'..=b'Z', b'a'..=b'z', ..])
+                && is_title(text.lower(before).as_str());
             if after_title {
                 Some(1)
+            } else if broken {
+                None
             } else {
-                words_needed(WordsBefore::new(text, start), labelled).filter(|_| !broken)
+                words_needed(WordsBefore::new(text, start), labelled)
             }
         }
     };
@@ -138,10 +142,7 @@ fn is_followed_by_details(text: Text<'_>, end: usize) -> bool {
 }
 
 fn is_title(word: &str) -> bool {
-    matches!(
-        word,
-        "mr" | "mrs" | "ms" | "mx" | "dr" | "prof" | "herr" | "frau" | "mme" | "sra" | "señor" | "señora"
-    )
+    matches!(word, "mr" | "mrs" | "ms" | "mx" | "dr" | "prof" | "herr" | "frau" | "mme" | "sra")
 }
 
 fn is_role(word: &str) -> bool {

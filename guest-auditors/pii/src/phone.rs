@@ -3,7 +3,8 @@
 use std::ops::RangeInclusive;
 
 use crate::Kind;
-use crate::cue::{Context, Cue};
+use crate::cue::Context;
+use crate::keyword::Cue;
 use crate::number::Number;
 use crate::text::Text;
 
@@ -11,18 +12,21 @@ use crate::text::Text;
 pub fn end(text: Text<'_>, number: &Number, context: Context) -> Option<usize> {
     let end = extension(text, number.end()).unwrap_or(number.end());
     let is_time = text.at(end) == b':' && text.at(end + 1).is_ascii_digit();
-    if text.continues(end) || is_time || text.at(end) == b'%' || number.digits().len() > 17 {
+    let is_sum = matches!(text.from(end), [b'%' | b'=', ..] | [b' ', b'=', b' ', ..]);
+    let is_tagged =
+        text.at(end) == b'-' && text.at(end + 1).is_ascii_alphabetic() && context.suggests(Kind::Phone);
+    if (text.continues(end) && !is_tagged) || is_time || is_sum || number.digits().len() > 17 {
         return None;
     }
     let found = if number.plus {
         is_international(number, 0, context)
-    } else if context.is_impersonal() || starts_with_date(number) {
+    } else if (context.is_impersonal() && number.is_plain()) || starts_with_date(number) {
         false
     } else {
         has_exit_code(number, context)
             || is_north_american(number)
             || is_national(number)
-            || is_cued(number, context)
+            || (is_cued(number, context) && !is_argument(text, number, context))
     };
     found.then_some(end)
 }
@@ -96,7 +100,7 @@ fn is_north_american(number: &Number) -> bool {
         _ => return false,
     };
     match number.separator() {
-        Some(b'-' | b'.') => true,
+        Some(b'-' | b'.') => number.value(area, 1) >= 2 || !is_round(number),
         Some(b'/') => false,
         // Three numbers in a row are common, so the numbering plan has to agree.
         Some(_) => number.value(area, 1) >= 2 && !number.is_in_row() && !is_round(number),
@@ -133,16 +137,18 @@ fn is_national(number: &Number) -> bool {
 fn is_cued(number: &Number, context: Context) -> bool {
     let count = number.digits().len();
     let decimal = number.separators() == b"." && number.lengths() != [3, 4];
-    if !context.suggests(Kind::Phone) || count > 15 || decimal || number.is_in_row() || is_year_range(number)
-    {
+    if !context.suggests(Kind::Phone) || count > 15 || decimal || number.is_in_row() || is_range(number) {
         return false;
     }
     let grouped = number.lengths().len() > 1;
     match (context.cue, context.direct) {
         (Some(Cue::Of(_)), true) => true,
+        (_, _) if count < 9 && is_thousands(number) => false,
         (_, true) => !is_round(number) && count <= 13 && (grouped || (9..=11).contains(&count)),
-        (Some(Cue::Of(_)), false) => !is_round(number) && (9..=12).contains(&count),
-        (_, false) => !is_round(number) && (9..=12).contains(&count) && (grouped || number.value(0, 1) == 0),
+        (_, false) if is_round(number) || count > 12 => false,
+        (_, false) if grouped => count >= 9 || number.separators() != b"-",
+        (Some(Cue::Of(_)), false) => count >= 10,
+        (_, false) => count >= 9 && number.value(0, 1) == 0,
     }
 }
 
@@ -155,8 +161,17 @@ fn starts_with_date(number: &Number) -> bool {
     }
 }
 
-fn is_year_range(number: &Number) -> bool {
-    number.lengths() == [4, 4] && [0, 4].iter().all(|&from| (1800..2100).contains(&number.value(from, 4)))
+/// `1914-1918` or `1200-1500`.
+fn is_range(number: &Number) -> bool {
+    let ends = [number.value(0, 4), number.value(4, 4)];
+    let years = ends.iter().all(|end| (1800..2100).contains(end));
+    number.lengths() == [4, 4] && (years || ends.iter().all(|end| end.is_multiple_of(100)))
+}
+
+/// `call(1234567890)` and `cell[1234567890]` are source code.
+fn is_argument(text: Text<'_>, number: &Number, context: Context) -> bool {
+    let before = text.back(number.end(), number.digits().len() + 1);
+    number.lengths().len() == 1 && b"([".contains(&before) && !context.labels(Kind::Phone)
 }
 
 fn is_thousands(number: &Number) -> bool {

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use crate::cue::Context;
+use crate::keyword::Cue;
 use crate::number::Number;
 use crate::text::Text;
 use crate::{Kind, Kinds, address, birth, card, email, iban, identifier, ip, person, phone};
@@ -101,7 +102,12 @@ impl Scanner<'_> {
     fn number(&self, start: usize) -> Option<(Kind, usize)> {
         let after_finding = self.findings.last().is_some_and(|last| last.range.end + 1 >= start);
         let mut number = Number::parse(self.text, start, after_finding)?;
-        let context = Context::before(self.text, start);
+        let context = Context::around(self.text, start..number.end());
+        // `INV-4155550123` is a code and `/status/4111…` a path, unless the word is a label.
+        let is_labelled = context.direct && matches!(context.cue, Some(Cue::Of(_)));
+        if !is_labelled && !after_finding && number.is_attached(self.text, start) {
+            return None;
+        }
         loop {
             let whole = || (!self.text.continues(number.end())).then(|| number.end());
             let found = self

@@ -4,28 +4,43 @@ use std::ops::Range;
 
 use crate::name::{self, Role};
 use crate::scan::{Finding, by_format};
-use crate::text::{Text, is_base64, is_token};
+use crate::text::{Text, contains, is_base64, is_token};
 use crate::value::{is_placeholder, is_secret, is_wordy};
 
 const MAX_NAME: usize = 48;
 /// How much of a value is read to judge it. One that is accepted is marked to its end.
 const MAX_JUDGED: usize = 129;
 
-/// The value after the `=`, `:` or `>` at `sign`, if the name before it asks for a secret.
+/// The value after the `=`, `:`, `>` or `,` at `sign`, if the name before it asks for a secret.
 pub fn written(text: Text<'_>, sign: usize) -> Option<Finding> {
+    if text.at(sign) == b',' && !b"\"'".contains(&text.back(sign, 1)) {
+        return None;
+    }
     let name_end = text.run_back(sign, 24, |byte| b" \t\"'`\\]*".contains(byte));
     let name_start =
         text.run_back(name_end, MAX_NAME, |byte| is_token(byte) || b". ".contains(byte) || !byte.is_ascii());
     let start = match text.from(sign) {
         // `<password>`, and not a comparison.
         [b'>', ..] if text.back(name_start, 1) != b'<' => return None,
+        // `set("password", "…")`, and not a list of names.
+        [b',', b' ', b'"' | b'\'', ..] | [b',', b'"' | b'\'', ..] if text.back(name_start, 2) == b'(' => {
+            sign + 1
+        }
+        [b',', ..] => return None,
+        // A test runner's verdict.
+        [b':', ..]
+            if text.bytes(name_start..name_end).trim_ascii().rsplit(|&byte| byte == b' ').next()
+                == Some(b"PASS") =>
+        {
+            return None;
+        }
         [b':', b':', ..] | [b'=', b'=', ..] => return None,
         [b':', b'=', ..] | [b'=', b'>', ..] => sign + 2,
         // Markdown's `**Password:** …`.
         [_, b'*', b'*', b' ', ..] => sign + 3,
         _ => sign + 1,
     };
-    let role = name::role(text.bytes(name_start..name_end))?;
+    let role = name::role(text.bytes(name_start..name_end)).filter(|_| !is_chained(text, sign))?;
     let start = text.run(start, 24, |byte| b" \t".contains(byte));
     value(text, after_type(text, start).unwrap_or(start), role)
 }
@@ -39,11 +54,22 @@ pub fn spoken(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
     match text.bytes(word.clone()) {
         b"Bearer" | b"bearer" => bearer(text, next),
         b"Basic" => basic(text, next),
+        b"token" | b"Token" | b"ApiKey" if contains(words_before(text, word.start), "authorization") => {
+            bearer(text, next)
+        }
+        // A Dockerfile's `ENV API_TOKEN …`.
+        name @ [b'A'..=b'Z', .., b'A'..=b'Z'] if text.bytes(0..word.start).ends_with(b"ENV ") => {
+            value(text, next, name::role(name)?)
+        }
         b"is" | b"was" | b"to" | b"ist" => {
             let name = text.bytes(
                 text.run_back(word.start, MAX_NAME, |byte| is_token(byte) || *byte == b' ')..word.start,
             );
-            value(text, next, name::role(name)?)
+            let is_described = || text.at(word.start) != b't' && contains(name, "password for ");
+            let has_value = text.run(next, 6, u8::is_ascii_graphic) == next + 6;
+            let role = has_value
+                .then(|| name::role(name).or_else(|| is_described().then_some(Role::Password)))??;
+            value(text, next, role)
         }
         b"-u" | b"--user" => {
             let colon = text.run(next, MAX_NAME, |byte| is_token(byte) || b".@\"'".contains(byte));
@@ -51,11 +77,11 @@ pub fn spoken(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
                 .filter(|_| text.at(colon + 1).is_ascii_alphabetic())
         }
         name @ ([b'-', b'-', ..] | b"password" | b"Password" | b"token" | b"Token" | b"key" | b"secret") => {
-            let role = name::role(name)?;
+            let role = name::role(words_before(text, word.end))?;
             let finding = value(text, next, role)?;
             // In a sentence any word may follow, such as `password sha256`.
             let mixed = || text.bytes(finding.range.clone()).iter().any(u8::is_ascii_uppercase);
-            (name.starts_with(b"--") || mixed()).then_some(finding)
+            (name.starts_with(b"--") || role != Role::Password || mixed()).then_some(finding)
         }
         _ => None,
     }
@@ -92,10 +118,21 @@ fn value(text: Text<'_>, start: usize, role: Role) -> Option<Finding> {
     }
     if is_long {
         end = text.run(end, usize::MAX, |byte| is_token(byte) || is_base64(byte) || b".%".contains(byte));
+        end = text.run_back(end, 3, |&byte| byte == b'.');
     }
     let known = by_format(text, start..text.run(start, end - start, is_token));
     let known = known.filter(|token| token.range.start == start && token.range.end >= end);
     known.or(Some(Finding { kind: kind(role), range: start..end }))
+}
+
+fn words_before(text: Text<'_>, end: usize) -> &[u8] {
+    text.bytes(end.saturating_sub(24)..end)
+}
+
+/// Whether `sign` is deep in a chain such as `a=b=c=d=`, whose earlier links were judged already.
+fn is_chained(text: Text<'_>, sign: usize) -> bool {
+    let start = text.run_back(sign, 64, |byte| byte.is_ascii_graphic() && !b"\"'`,;&".contains(byte));
+    text.bytes(start..sign).iter().filter(|byte| b"=:".contains(byte)).count() >= 3
 }
 
 /// Leaves out a closing tag, a URL's next parameter, and the punctuation that ends a sentence.
@@ -149,6 +186,6 @@ fn bearer(text: Text<'_>, start: usize) -> Option<Finding> {
 fn kind(role: Role) -> &'static str {
     match role {
         Role::Password => "PASSWORD",
-        Role::Credential | Role::Possible => "GENERIC_SECRET",
+        Role::Credential | Role::Token | Role::Possible => "GENERIC_SECRET",
     }
 }

@@ -8,8 +8,7 @@ use crate::value::is_placeholder;
 
 /// Key material starts with a line at least this long. Documentation has `...` in its place.
 const MIN_LINE: usize = 32;
-/// How far the armour's own headers, such as `DEK-Info`, may push the material from the first line.
-const MAX_HEADERS: usize = 256;
+const MAX_HEADERS: usize = 4;
 
 /// A private key's whole block. One that was cut short is marked as far as it goes.
 pub fn private(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
@@ -34,7 +33,7 @@ pub fn private(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
         }
         end = line_end;
     }
-    let start = text.run_back(word.end - "BEGIN".len(), 5, |&byte| byte == b'-');
+    let start = text.run_back(word.end - "BEGIN".len(), 5, |&byte| byte == b'-').max(word.start);
     Some(Finding { kind: "PRIVATE_KEY", range: start..end })
 }
 
@@ -59,21 +58,21 @@ pub fn jwt(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
     signed.then_some(Finding { kind: "JWT", range: word.start..end })
 }
 
-/// The end of the first line of key material.
-fn first_line(text: Text<'_>, start: usize) -> Option<usize> {
-    let mut at = start;
-    while at < start + MAX_HEADERS && !text.from(at).starts_with(b"-----") {
+/// The end of the first line of key material, after any headers such as `DEK-Info: …`.
+fn first_line(text: Text<'_>, mut at: usize) -> Option<usize> {
+    for _ in 0..=MAX_HEADERS {
+        at = skip_gap(text, at);
         let end = text.run(at, MIN_LINE, is_base64);
-        // The 32 hexadecimal digits after a comma are the `DEK-Info` header's.
-        if end - at == MIN_LINE && text.back(at, 1) != b',' {
+        if end - at == MIN_LINE {
             return Some(text.run(end, usize::MAX, is_base64));
         }
-        at = end.max(at + 1);
+        let header = text.after(text.run(at, 16, is_token), ": ")?;
+        at = text.run(header, 80, |byte| !b"\r\n\\".contains(byte));
     }
     None
 }
 
-/// A short line belongs to the key if the block, or the text, ends soon after it.
+/// A short line belongs to the key if padding, a checksum or the closing line ends it.
 fn is_last_line(text: Text<'_>, end: usize) -> bool {
     let next = skip_gap(text, end);
     text.back(end, 1) == b'=' || text.at(next) == b'=' || text.from(next).starts_with(b"-----END")

@@ -6,7 +6,9 @@ pub enum Role {
     Password,
     /// Generated, in any alphabet: under such a name even hexadecimal digits or a UUID are a key.
     Credential,
-    /// A bare `key` or `token`, which also names hashes and ids.
+    /// A bare `token`, which also names ids and the addresses of coins.
+    Token,
+    /// A bare `key`, which also names hashes and ids.
     Possible,
 }
 
@@ -16,7 +18,7 @@ pub fn role(name: &[u8]) -> Option<Role> {
     let name = trim(name);
     let name = strip_any(name, &["value", "base64", "b64", "hex", "prod", "dev", "base"]).unwrap_or(name);
     if ends_with_any(name, &["password", "passwd", "passphrase", "passwort", "contraseña", "senha"])
-        || ends_with_word(name, "pass")
+        || (ends_with_word(name, "pass") && !strip_any(name, &["pass"]).is_some_and(is_ordinal))
         // `PWD` is the shell's working directory, whose value is refused as a path.
         || ends_with_word(name, "pwd")
         || ends_with_word(name, "pw")
@@ -31,7 +33,10 @@ pub fn role(name: &[u8]) -> Option<Role> {
             _ if ends_with_any(before, HARMLESS) => None,
             _ if ends_with_any(before, GRANTING) => Some(Role::Credential),
             // An environment variable such as `DATADOG_KEY`.
-            [.., b'A'..=b'Z'] if !name.iter().any(u8::is_ascii_lowercase) => Some(Role::Credential),
+            [.., b'A'..=b'Z'] if name.ends_with(b"_KEY") || name.ends_with(b"_TOKEN") => {
+                Some(Role::Credential)
+            }
+            _ if strip(name, "token").is_some() => Some(Role::Token),
             _ => Some(Role::Possible),
         };
     }
@@ -96,6 +101,11 @@ const HARMLESS: &[&str] = &[
     "mon",
     "hot",
 ];
+
+/// A first or final pass is one over data.
+fn is_ordinal(words: &[u8]) -> bool {
+    ends_with_any(words, &["first", "second", "third", "next", "last", "final", "render"])
+}
 
 /// Drops the separators and the number at the end of `API_KEY_2`.
 fn trim(mut name: &[u8]) -> &[u8] {

@@ -28,7 +28,9 @@ struct Format(&'static str, Alphabet, usize, usize, &'static str);
 pub fn find(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
     let mut start = word.start;
     for _ in 0..STARTS {
-        if let Some(finding) = formats(text.at(start)).iter().find_map(|format| format.read(text, start)) {
+        if let Some(finding) =
+            formats(text.at(start)).iter().find_map(|format| format.read(text, word.start, start))
+        {
             return Some(finding);
         }
         start = text.run(start, 32, u8::is_ascii_alphanumeric) + 1;
@@ -40,15 +42,21 @@ pub fn find(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
 }
 
 impl Format {
-    fn read(&self, text: Text<'_>, start: usize) -> Option<Finding> {
+    fn read(&self, text: Text<'_>, word_start: usize, start: usize) -> Option<Finding> {
         let &Self(prefix, alphabet, least, most, kind) = self;
         let first = text.after(start, prefix)?;
+        // A token does not start in the middle of a run of its own alphabet.
+        let joint = text.back(word_start, 1);
+        if b".+/".contains(&joint) && alphabet.has(&joint) && alphabet.has(&text.back(word_start, 2)) {
+            return None;
+        }
         let end = text.run(first, most + 1, |byte| alphabet.has(byte));
         let end = text.run_back(end, end - first, |&byte| byte == b'.');
         let body = text.bytes(first..end);
         let fits = (least..=most).contains(&body.len()) && !text.at(end).is_ascii_alphanumeric();
-        // A short prefix also starts names such as `sk-learn-…` or `hf_…`.
-        let generated = || matches!(alphabet, Alphabet::Hex | Alphabet::Upper) || !is_wordy(body);
+        // A short prefix also starts names such as `sk-learn-…`, which keep to one case.
+        let changes_case = || body.windows(2).any(|pair| matches!(pair, [b'a'..=b'z', b'A'..=b'Z']));
+        let generated = || matches!(alphabet, Alphabet::Upper) || changes_case() || !is_wordy(body);
         (fits && generated() && !is_placeholder(body)).then_some(Finding { kind, range: start..end })
     }
 }

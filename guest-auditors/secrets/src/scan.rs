@@ -67,7 +67,7 @@ fn in_word(text: Text<'_>, word: Range<usize>) -> Option<Finding> {
 fn at_sign(text: Text<'_>, at: usize) -> Option<Finding> {
     match text.from(at) {
         [b':', b'/', b'/', ..] => url::password(text, at + 3).or_else(|| url::webhook(text, at + 3)),
-        [b':' | b'=' | b'>', ..] => assignment::written(text, at),
+        [b':' | b'=' | b'>' | b',', ..] => assignment::written(text, at),
         _ => None,
     }
 }

@@ -11,7 +11,8 @@ pub fn is_secret(value: &[u8], role: Role, quoted: bool) -> bool {
     let shaped = match role {
         Role::Password => is_password(value, quoted),
         Role::Credential => is_generated(value, 16) || (is_password(value, quoted) && has_every_class(value)),
-        Role::Possible => is_generated(value, 20) && !is_hex(value) && !value.starts_with(b"0x"),
+        Role::Token => is_generated(value, 20) && is_solid(value),
+        Role::Possible => is_generated(value, 20) && is_solid(value) && !is_hex(value),
     };
     shaped && !is_template(value) && !is_placeholder(value)
 }
@@ -59,6 +60,8 @@ pub fn is_template(value: &[u8]) -> bool {
         [b'<', .., b'>'] | [b'[', .., b']'] | [b'{', .., b'}'] | [b'%', .., b'%' | b's'] => true,
         [b'$' | b'#', b'{' | b'(', ..] | [b'{', b'{', ..] | [b'<', b'%', ..] => true,
         [b'$', b'1' | b'2' | b'5' | b'6' | b'y', b'$', ..] | [b'$', b'2', b'a'..=b'y', b'$', ..] => true,
+        // A YAML tag.
+        [b'!', tag @ ..] if tag.iter().all(u8::is_ascii_lowercase) => true,
         [b'$' | b'@' | b':', name @ ..] if is_variable(name) => true,
         _ => {
             ["$argon2", "$env:", "pbkdf2", "ENC[", "arn:"]
@@ -79,29 +82,29 @@ pub fn is_stock_password(value: &[u8]) -> bool {
 /// Whether `value` reads as words, as names in code do: few changes of case, and vowels.
 pub fn is_wordy(value: &[u8]) -> bool {
     let value = sample(value);
-    if is_hex(value) {
+    let count = |class: fn(&u8) -> bool| value.iter().filter(|byte| class(byte)).count();
+    // A name has a digit inside a word once at most, as in `k8s`.
+    let inner_digits = value.windows(2).filter(|pair| matches!(pair, [b'0'..=b'9', b'a'..=b'z'])).count();
+    if is_hex(value) || inner_digits >= 2 || count(is_vowel) * 5 < count(u8::is_ascii_alphabetic) {
         return false;
     }
-    let (mut in_words, mut rest) = (0, value);
-    while let [first, tail @ ..] = rest {
-        let capitals = rest.iter().take_while(|byte| byte.is_ascii_uppercase()).count();
-        let small = tail.iter().take_while(|byte| byte.is_ascii_lowercase()).count();
-        let length = match capitals {
-            // The last capital of `HTTPServer` starts the next word.
-            2.. => capitals - usize::from(rest.get(capitals).is_some_and(u8::is_ascii_lowercase)),
-            _ if first.is_ascii_alphabetic() => 1 + small,
-            _ => 1,
-        };
-        let (word, after) = rest.split_at_checked(length).unwrap_or((rest, &[]));
-        // Runs of capitals are words only in a name that has nothing else.
-        let shouted = capitals >= 2 && value.iter().any(u8::is_ascii_lowercase);
-        if !first.is_ascii_alphanumeric() || (!shouted && is_pronounceable(word)) {
-            in_words += length;
-        }
-        rest = after;
+    let outside_words: usize = value.split(|byte| !byte.is_ascii_alphanumeric()).map(outside_words).sum();
+    outside_words * 10 <= count(u8::is_ascii_alphanumeric) * 3
+}
+
+/// How many bytes of one part of a name, such as `displayName2`, belong to no word.
+fn outside_words(part: &[u8]) -> usize {
+    let has = |class: fn(&u8) -> bool| part.iter().any(class);
+    let is_one_case = !has(u8::is_ascii_lowercase) || !has(u8::is_ascii_uppercase);
+    // `tls`, `V2` and `2024`.
+    if is_one_case && part.len() <= 4 {
+        return 0;
     }
-    let vowels = value.iter().filter(|byte| is_vowel(byte)).count();
-    in_words * 10 >= value.len() * 7 && vowels * 5 >= value.len()
+    let is_joined = |left: &u8, right: &u8| {
+        left.is_ascii_alphabetic()
+            && (right.is_ascii_lowercase() || (is_one_case && right.is_ascii_uppercase()))
+    };
+    part.chunk_by(is_joined).filter(|word| !is_pronounceable(word)).map(<[u8]>::len).sum()
 }
 
 fn is_pronounceable(word: &[u8]) -> bool {
@@ -126,6 +129,11 @@ fn is_generated(value: &[u8], least: usize) -> bool {
         && !is_wordy(value)
 }
 
+/// One long run, unlike a UUID or a name with hyphens, and no `0x` number.
+fn is_solid(value: &[u8]) -> bool {
+    !value.starts_with(b"0x") && value.split(|byte| b"-_.:".contains(byte)).any(|part| part.len() > 12)
+}
+
 fn is_password(value: &[u8], quoted: bool) -> bool {
     let digits = value.iter().any(u8::is_ascii_digit);
     let letters = value.iter().any(u8::is_ascii_alphabetic);
@@ -135,10 +143,23 @@ fn is_password(value: &[u8], quoted: bool) -> bool {
     if !(6..=SAMPLE).contains(&value.len()) || value.contains(&b' ') || is_path || !value.is_ascii() {
         return false;
     }
-    if !quoted && is_expression(value) {
+    if is_term(value) || (!quoted && is_expression(value)) {
         return false;
     }
     (digits && (letters || quoted)) || (letters && symbols) || is_generated(value, 12)
+}
+
+/// Words with digits that describe a password: `sha256`, `12-character`, `v2.1.0`.
+fn is_term(value: &[u8]) -> bool {
+    let terms =
+        ["sha1", "sha256", "sha512", "sha-256", "scram-sha-256", "argon2", "argon2id", "base64", "utf8mb4"];
+    let digits = value.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let is_measure =
+        matches!(value.get(digits..), Some([b'-', unit @ ..]) if unit.iter().all(u8::is_ascii_lowercase));
+    let is_dotted =
+        |rest: &[u8]| rest.contains(&b'.') && rest.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.'));
+    let is_version = value.strip_prefix(b"v").is_some_and(is_dotted);
+    is_measure || is_version || terms.iter().any(|term| value.eq_ignore_ascii_case(term.as_bytes()))
 }
 
 /// `hash(pw1)`, `args.pass2`, `Option<u64>`, `&password` or `new_password2`.

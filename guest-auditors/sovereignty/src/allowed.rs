@@ -6,7 +6,7 @@ use podseal_auditor::Settings;
 
 use crate::country::GROUPS;
 use crate::declared::{plain, provider_name};
-use crate::region::Place;
+use crate::region::{Place, without_zone};
 
 /// Marks a region that is allowed by its name alone, such as a private data centre's.
 const BY_NAME: &str = "region:";
@@ -56,7 +56,7 @@ impl<'a> Allowed<'a> {
     }
 
     pub fn lists_region(&self, name: &str) -> bool {
-        lists(&self.regions, name)
+        lists(&self.regions, name) || without_zone(name).is_some_and(|region| lists(&self.regions, region))
     }
 
     pub fn has_provider(&self, name: &str) -> bool {
@@ -81,8 +81,8 @@ fn checked(name: &str, entry: &str, setting: &str) -> Result<String, String> {
 fn unknown_jurisdiction(entry: &str) -> String {
     let groups: Vec<_> = GROUPS.iter().map(|group| group.name).collect();
     format!(
-        "unknown jurisdiction `{entry}` in `allowed_jurisdictions`: use an ISO 3166 country code such as `DE`, \
-         a group ({}), a cloud region, or `{BY_NAME}NAME` for a region of your own",
+        "unknown jurisdiction `{entry}` in `allowed_jurisdictions`: use an ISO 3166 country code such as \
+         `DE`, a group ({}), a cloud region, or `{BY_NAME}NAME` for a region of your own",
         groups.join(", ")
     )
 }

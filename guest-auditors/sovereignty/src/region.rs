@@ -42,7 +42,7 @@ impl Place {
 
 /// `eu-west-1` for the zone `eu-west-1a`, and `europe-west4` for `europe-west4-b`. Longer suffixes
 /// are not dropped: a local zone such as `eu-central-1-waw-1a` may lie in another country.
-fn without_zone(name: &str) -> Option<&str> {
+pub fn without_zone(name: &str) -> Option<&str> {
     let region = name.strip_suffix(|zone: char| matches!(zone, 'a'..='f'))?;
     let region = region.strip_suffix('-').unwrap_or(region);
     region.ends_with(|last: char| last.is_ascii_digit()).then_some(region)
