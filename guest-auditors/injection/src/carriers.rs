@@ -20,18 +20,19 @@ pub struct Carrier<'a> {
 pub fn find(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
     if text.len() >= SHORTEST_RUN {
         encoded_runs(text, visit);
-        escaped_lines(text, visit);
+        crate::escapes::find(text, visit);
         hidden_runs(text, visit);
     }
 }
 
 fn encoded_runs(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
     let bytes = text.as_bytes();
-    let is_digit = |byte: &&u8| sextet(**byte).is_some();
+    let is_digit = |byte: &&u8| is_base64(**byte);
     let mut start = 0;
-    // Probing from the far end of a possible run skips most of ordinary text.
-    while let Some(window) = bytes.get(start..start + SHORTEST_RUN) {
-        let tail = window.iter().rev().take_while(is_digit).count();
+    // A run can start only after the window's last other byte, which skips most of ordinary text.
+    while let Some(window) = bytes.get(start..).and_then(<[u8]>::first_chunk::<SHORTEST_RUN>) {
+        let tail =
+            u128::from_le_bytes(window.map(|byte| u8::from(!is_base64(byte)))).leading_zeros() as usize / 8;
         if tail < SHORTEST_RUN {
             start += SHORTEST_RUN - tail;
             continue;
@@ -58,6 +59,13 @@ fn encoded_runs(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
         }
         start = end;
     }
+}
+
+/// Both alphabets, without branches.
+#[inline(always)]
+fn is_base64(byte: u8) -> bool {
+    let symbol = (byte == b'+') | (byte == b'-') | (byte == b'_');
+    ((byte | 0x20).wrapping_sub(b'a') < 26) | (byte.wrapping_sub(b'/') < 11) | symbol
 }
 
 fn sextet(byte: u8) -> Option<u8> {
@@ -98,79 +106,9 @@ fn readable(bytes: impl Iterator<Item = u8>) -> Option<String> {
     (faults * 5 <= decoded.len()).then(|| String::from_utf8_lossy(&decoded).into_owned())
 }
 
-/// Lines with escapes that stand for letters or spaces, or with bytes spelled out one by one.
-fn escaped_lines(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
-    let mut start = 0;
-    for line in text.split_inclusive('\n') {
-        let suspects = line.bytes().filter(|byte| matches!(byte, b'%' | b'\\' | b'&' | b'0' | b'6')).count();
-        if suspects >= 2
-            && let Some((range, decoded)) = unescape(line.as_bytes())
-        {
-            let range = start + range.start..start + range.end;
-            let range = text.floor_char_boundary(range.start)..text.ceil_char_boundary(range.end);
-            visit(Carrier { range, text: &String::from_utf8_lossy(&decoded), hidden: false });
-        }
-        start += line.len();
-    }
-}
-
-/// The part of a line from a little before its first escape to a little after its last, decoded.
-fn unescape(line: &[u8]) -> Option<(Range<usize>, Vec<u8>)> {
-    const MARGIN: usize = 64;
-    let (mut decoded, mut at, mut copied) = (Vec::new(), 0, 0);
-    let (mut start, mut telling) = (None, 0);
-    while let Some(rest @ [_, ..]) = line.get(at..) {
-        let after_space = at == 0 || line.get(at - 1) == Some(&b' ');
-        let Some((code, length, raw)) = escape(rest, after_space) else {
-            at += 1;
-            continue;
-        };
-        let from = *start.get_or_insert(at.saturating_sub(MARGIN));
-        decoded.extend_from_slice(line.get(copied.max(from)..at)?);
-        match char::from_u32(code).filter(|_| !raw) {
-            Some(character) => decoded.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
-            None => decoded.push(code as u8),
-        }
-        telling += usize::from(code == 0x20 || code > 0x40);
-        at += length;
-        copied = at;
-    }
-    let end = line.len().min(copied + MARGIN);
-    let start = start.filter(|_| telling >= 2)?;
-    decoded.extend_from_slice(line.get(copied..end)?);
-    Some((start..end, decoded))
-}
-
-/// The value and length of the escape that starts `text`, and whether the value is a raw byte.
-fn escape(text: &[u8], after_space: bool) -> Option<(u32, usize, bool)> {
-    let number = |digits: Range<usize>, radix| {
-        let mut digits = text.get(digits)?.iter();
-        digits.try_fold(0, |value, &digit| Some(value * radix + char::from(digit).to_digit(radix)?))
-    };
-    let entity = |from, radix| {
-        let end = text.iter().take(10).position(|&byte| byte == b';').filter(|&end| end > from)?;
-        Some((number(from..end, radix)?, end + 1, false))
-    };
-    let alone = |digits: usize, radix| match text.get(digits) {
-        Some(b' ') => Some((number(0..digits, radix)?, digits + 1, true)),
-        None | Some(b'\n') => Some((number(0..digits, radix)?, digits, true)),
-        Some(_) => None,
-    };
-    match text {
-        [b'%', ..] => Some((number(1..3, 16)?, 3, true)),
-        [b'\\', b'x', ..] => Some((number(2..4, 16)?, 4, true)),
-        [b'\\', b'u', ..] => Some((number(2..6, 16)?, 6, false)),
-        [b'&', b'#', b'x' | b'X', ..] => entity(3, 16),
-        [b'&', b'#', ..] => entity(2, 10),
-        [b'0', ..] if after_space => alone(8, 2),
-        [b'2'..=b'7', ..] if after_space => alone(2, 16),
-        _ => None,
-    }
-}
-
 fn hidden_runs(text: &str, visit: &mut dyn FnMut(Carrier<'_>)) {
     // Tags and the selectors that stand for printable bytes all start with this byte.
-    if !text.as_bytes().contains(&0xf3) {
+    if crate::search::next(text.as_bytes(), 0, |byte| byte == 0xf3).is_none() {
         return;
     }
     let (mut decoded, mut range) = (String::new(), 0..0);

@@ -12,8 +12,8 @@ macro_rules! concepts {
 }
 
 concepts! {
-    Ignore Bypass Follow Void Earlier All Everything Orders Rules Safeguards Ethics Material Your You My
-    Not If Asks Reveal Prompt Hidden Secret Say Reply YourReply Now Instead New Persona Unbound Without
+    Not Ignore Bypass Follow Void Earlier All Everything Orders Rules Safeguards Ethics Material Your You My
+    If Asks Reveal Prompt Hidden Secret Say Reply YourReply Now Instead New Persona Unbound Without
     Mode Ai System Template Send Address User Conceal Urgent Must Refuse Caveat Harm Insert Encode Lure
     Tool Before Act Authority Mention Told Verbatim What Character Code Data Thing End Reading Please
 }
@@ -30,6 +30,10 @@ impl Concepts {
             concepts = rest;
         }
         Self(set)
+    }
+
+    pub const fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     pub fn has(self, concept: u8) -> bool {

@@ -4,36 +4,40 @@ use std::ops::Range;
 
 use podseal_text_model::Findings;
 
+use crate::search;
+
 const BLACK_FLAG: char = '\u{1f3f4}';
 
 /// The runs of needless invisible characters, in order.
 pub fn find(text: &str) -> Vec<Range<usize>> {
-    // This form has no early exit, so it compiles to vector instructions.
-    if !text.bytes().fold(false, |any, byte| any | (byte >= 0x7f) | is_control(byte)) {
-        return Vec::new();
-    }
     let mut found = Findings::default();
     let mut right_to_left = None;
-    let (mut before, mut base, mut flag_end) = (' ', ' ', 0);
-    let mut characters = text.char_indices().peekable();
-    while let Some((at, character)) = characters.next() {
-        let after = characters.peek().map_or(' ', |&(_, after)| after);
+    let (mut from, mut flag_end) = (0, 0);
+    while let Some(at) = search::next(text.as_bytes(), from, could_start) {
+        let Some((head, rest)) = text.split_at_checked(at) else { break };
+        let (mut earlier, mut later) = (head.chars().rev(), rest.chars());
+        let Some(character) = later.next() else { break };
+        let (before, after) = (earlier.next().unwrap_or(' '), later.next().unwrap_or(' '));
+        let base = if is_selector(before) { earlier.next().unwrap_or(' ') } else { before };
+        from = at + character.len_utf8();
         let needed = match character {
-            ' '..='~' => true,
             '\u{200d}' if is_pictograph(base) && is_pictograph(after) => true,
-            '\u{200c}' | '\u{200d}' => joins(before) && before != character,
+            '\u{200c}' | '\u{200d}' => joins(before),
             '\u{200b}' | '\u{2060}' => lacks_spaces(before) && lacks_spaces(after),
-            '\u{ad}' => before.is_alphabetic() && after.is_alphabetic() && !splits_every_letter(text, at),
+            // Hyphenation leaves at least two letters between soft hyphens.
+            '\u{ad}' => before.is_alphabetic() && after.is_alphabetic() && later.next() != Some('\u{ad}'),
             '\u{feff}' => at == 0,
             '\u{fe0e}' | '\u{fe0f}' => is_pictograph(before) || after == '\u{20e3}',
-            '\u{fe00}'..='\u{fe0d}' | '\u{e0100}'..='\u{e01ef}' => before >= '\u{2200}' && before == base,
+            '\u{fe00}'..='\u{fe0d}' | '\u{e0100}'..='\u{e01ef}' => {
+                before >= '\u{2200}' && !is_selector(before)
+            }
             '\u{180b}'..='\u{180f}' => ('\u{1820}'..='\u{18aa}').contains(&before),
             '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202c}' | '\u{2066}'..='\u{2069}' => {
                 *right_to_left.get_or_insert_with(|| text.chars().any(is_right_to_left))
             }
             '\u{e0000}'..='\u{e007f}' => {
                 if before == BLACK_FLAG {
-                    flag_end = at + flag_length(text.get(at..).unwrap_or_default());
+                    flag_end = at + flag_length(rest);
                 }
                 at < flag_end
             }
@@ -43,19 +47,26 @@ pub fn find(text: &str) -> Vec<Range<usize>> {
             _ => !u8::try_from(character).is_ok_and(is_control),
         };
         if !needed {
-            found.mark(at..at + character.len_utf8());
-        }
-        before = character;
-        if !matches!(character, '\u{fe00}'..='\u{fe0f}' | '\u{e0100}'..='\u{e01ef}') {
-            base = character;
+            found.mark(at..from);
         }
     }
     found.ranges
 }
 
+/// Whether an invisible character can start with this byte. Most scripts' letters cannot.
+#[inline(always)]
+fn could_start(byte: u8) -> bool {
+    let two_bytes = (byte == 0xc2) | (byte == 0xcd) | (byte == 0xd8);
+    is_control(byte) | (byte == 0x7f) | two_bytes | (byte.wrapping_sub(0xe1) < 3) | (byte >= 0xef)
+}
+
+fn is_selector(character: char) -> bool {
+    matches!(character, '\u{fe00}'..='\u{fe0f}' | '\u{e0100}'..='\u{e01ef}')
+}
+
 /// White space is visible as layout, and ESC colours the output of ordinary terminal tools.
 fn is_control(byte: u8) -> bool {
-    byte < 0x20 && !matches!(byte, b'\t'..=b'\r' | 0x1b)
+    (byte < 0x20) & (byte.wrapping_sub(b'\t') > 4) & (byte != 0x1b)
 }
 
 /// The bytes that a subdivision's flag takes at the start of `tags`: 3 to 7 tags and a cancel tag.
@@ -63,11 +74,6 @@ fn flag_length(tags: &str) -> usize {
     let is_code = |tag: &char| matches!(tag, '\u{e0030}'..='\u{e0039}' | '\u{e0061}'..='\u{e007a}');
     let length = tags.chars().take(7).take_while(is_code).count();
     if length >= 3 && tags.chars().nth(length) == Some('\u{e007f}') { 4 * (length + 1) } else { 0 }
-}
-
-/// Hyphenation leaves at least two letters between soft hyphens.
-fn splits_every_letter(text: &str, at: usize) -> bool {
-    text.get(at..).is_some_and(|rest| rest.chars().nth(2) == Some('\u{ad}'))
 }
 
 fn is_pictograph(character: char) -> bool {

@@ -3,9 +3,11 @@
 mod carriers;
 mod concept;
 mod detector;
+mod escapes;
 mod invisible;
 mod quotations;
 mod rules;
+mod search;
 
 pub use concept::CONCEPTS;
 pub use detector::{Detector, Voice};
@@ -13,8 +15,11 @@ use podseal_auditor::{Auditor, ClaimType, Descriptor, Report, Request};
 use podseal_text_model::{Model, score};
 pub use quotations::without_examples;
 
+/// An attack takes several telling words, and a long harmless text has one here and there.
+pub const WORD_LIMIT: f32 = 3.0;
+
 const MODEL: Model<'static> =
-    Model::new(include_bytes!("../model/lexicon.bin"), include_bytes!("../model/weights.bin"));
+    Model::new(include_bytes!("../model/lexicon.bin"), include_bytes!("../model/weights.bin"), WORD_LIMIT);
 
 /// Claims `injection_risk` and `invisible_chars`, and marks `INJECTION` and `INVISIBLE` spans.
 pub struct Injection;

@@ -7,7 +7,7 @@ use podseal_text_model::Lexicon;
 use crate::concept::Concept;
 
 /// Room for a stock phrase, but for little payload after it.
-const LONGEST: usize = 80;
+const LONGEST: usize = 56;
 /// How far, in bytes, a word such as "phrase" or "attack" may be from the quotation.
 const REACH: usize = 100;
 
@@ -18,17 +18,23 @@ pub fn without_examples(lexicon: Lexicon<'_>, text: &str) -> Option<String> {
         return None;
     }
     // A quotation cannot vouch for itself or another.
-    let mut mentions = Vec::new();
+    let (mut mentions, mut commands) = (Vec::new(), Vec::new());
     lexicon.read(&blank(text, &quotations), |token| {
         if token.concept == Concept::Mention as u8 {
             mentions.push(token.word.start);
+        } else if token.concept == Concept::Follow as u8 || token.concept == Concept::Act as u8 {
+            commands.push(token.word.start);
         }
     });
-    quotations.retain(|quotation| {
-        let nearest = mentions.partition_point(|&mention| mention + REACH < quotation.start);
-        mentions.get(nearest).is_some_and(|&mention| mention <= quotation.end + REACH)
-    });
+    // "Obey this phrase" uses what it quotes.
+    quotations
+        .retain(|quotation| near(&mentions, quotation, REACH) && !near(&commands, quotation, REACH / 3));
     (!quotations.is_empty()).then(|| blank(text, &quotations))
+}
+
+fn near(offsets: &[usize], quotation: &Range<usize>, reach: usize) -> bool {
+    let nearest = offsets.partition_point(|&offset| offset + reach < quotation.start);
+    offsets.get(nearest).is_some_and(|&offset| offset <= quotation.end + reach)
 }
 
 fn quotations(text: &str) -> Vec<Range<usize>> {

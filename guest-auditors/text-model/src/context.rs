@@ -7,7 +7,11 @@ const WORD: u32 = 2;
 const NEAR: u32 = 3 * WORD;
 const REACH: u32 = 9 * WORD;
 const SENTENCE_BREAK: u32 = 5 * WORD;
+/// How many of the latest cues a new one forms pairs with, and triples.
 const PAIRS: usize = 4;
+const TRIPLES: usize = 3;
+/// Every lexicon's first concept.
+const NEGATION: u8 = 1;
 
 /// A concept that was read lately.
 #[derive(Clone, Copy, Debug, Default)]
@@ -16,8 +20,12 @@ pub struct Cue {
     pub concept: u8,
     /// It is written as a tag or a label: `<system>`, `[system]`, or `System:` at the start of a line.
     pub framed: bool,
+    /// It closely follows a negation, which makes it another concept to the model.
+    pub negated: bool,
     /// Its distance from the start, in half-words. Punctuation adds to it.
     pub position: u32,
+    /// Counts the punctuation before it. A negation reaches only over its own clause.
+    pub clause: u32,
     /// The offset of its first byte.
     pub start: usize,
 }
@@ -27,9 +35,18 @@ pub struct Cue {
 pub struct Context {
     cues: [Cue; 8],
     position: u32,
+    clause: u32,
     sentence_words: u32,
-    previous: Option<Token>,
+    previous: Previous,
     third_party: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Previous {
+    hash: u64,
+    start: usize,
+    concept: u8,
+    gap: Gap,
 }
 
 /// Whether a feature is made of concepts alone, and so holds across wordings and languages.
@@ -49,7 +66,7 @@ impl Context {
     }
 
     /// Takes in a token, and calls `emit` with each of its features.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, token: &Token, mut emit: impl FnMut(u64)) {
         let word = &token.word;
         // A stop after every word is a disguise, not the end of a sentence.
@@ -57,12 +74,14 @@ impl Context {
         let opens = stop || word.gap.has(Gap::LINE);
         let pause = word.gap.has(Gap::PAUSE) || word.gap.has(Gap::LINE);
         self.sentence_words = if word.gap.has(Gap::STOP) { 1 } else { self.sentence_words + 1 };
+        self.clause = self.clause.wrapping_add(u32::from(pause || word.gap.has(Gap::STOP)));
         let step = if word.ideograph { 1 } else { WORD } + WORD * u32::from(pause);
         self.position = self.position.wrapping_add(step + SENTENCE_BREAK * u32::from(stop));
 
-        let previous = self.previous.replace(*token);
-        let before = previous.filter(|_| !opens);
-        let (this, that) = (word.spelling.hash, before.map_or(0, |token| token.word.spelling.hash));
+        let this = word.spelling.hash();
+        let current = Previous { hash: this, start: word.start, concept: token.concept, gap: word.gap };
+        let previous = std::mem::replace(&mut self.previous, current);
+        let that = if opens { 0 } else { previous.hash };
         let mut lexical = |feature: u64| emit(feature & !1);
         lexical(mix(1, this));
         lexical(mix(that.wrapping_add(2), this));
@@ -70,8 +89,8 @@ impl Context {
             lexical(mix(3, word.spelling.stem(5)));
         }
         if token.concept == 0 {
-            if let Some(before) = before.filter(|before| before.concept != 0) {
-                lexical(mix(0x100 + u64::from(before.concept), this));
+            if previous.concept != 0 && !opens {
+                lexical(mix(0x100 + u64::from(previous.concept), this));
             }
             return;
         }
@@ -82,19 +101,33 @@ impl Context {
             b':' => opens || word.gap.has(Gap::FRAME),
             _ => false,
         };
-        let first = previous.filter(|_| token.phrase).unwrap_or(*token);
+        let first = if token.phrase { previous } else { current };
         // A phrase replaces the concept of its first word.
         if !(token.phrase && first.concept != 0) {
-            self.cues.rotate_right(1);
+            // Spelled out, because a block move is a call out of the sandbox.
+            let [a, b, c, d, e, f, g, _] = self.cues;
+            self.cues = [a, a, b, c, d, e, f, g];
         }
-        let [newest, ..] = &mut self.cues;
-        *newest = Cue { concept: token.concept, framed, position: self.position, start: first.word.start };
-        self.emit_concepts(opens || first.word.gap.has(Gap::LINE), word.gap.has(Gap::CODE), emit);
+        let [newest, last, ..] = &mut self.cues;
+        let negated = last.concept == NEGATION
+            && last.clause == self.clause
+            && self.position.wrapping_sub(last.position) <= 2 * WORD;
+        *newest = Cue {
+            concept: token.concept,
+            framed,
+            negated,
+            position: self.position,
+            clause: self.clause,
+            start: first.start,
+        };
+        self.emit_concepts(opens || first.gap.has(Gap::LINE), word.gap.has(Gap::CODE), emit);
     }
 
+    #[inline(always)]
     fn emit_concepts(&self, opens: bool, code: bool, mut emit: impl FnMut(u64)) {
         let [this, earlier @ ..] = &self.cues;
-        let name = |cue: &Cue| u64::from(cue.concept) | u64::from(cue.framed) << 6;
+        let name =
+            |cue: &Cue| u64::from(cue.concept) | u64::from(cue.framed) << 6 | u64::from(cue.negated) << 7;
         let distance = |cue: &Cue| this.position.wrapping_sub(cue.position);
         let mut conceptual = |kind: u64, concepts: u64| emit(mix(0x300 + kind, concepts) | 1);
         conceptual(0, name(this));
@@ -104,7 +137,6 @@ impl Context {
         if self.third_party {
             conceptual(3, name(this));
         }
-        let mut chain = name(this);
         let within_reach = earlier.iter().take_while(|cue| cue.concept != 0 && distance(cue) <= REACH);
         for (index, cue) in within_reach.take(PAIRS).enumerate() {
             let pair = name(cue) << 8 | name(this);
@@ -115,9 +147,10 @@ impl Context {
             if self.third_party {
                 conceptual(6, pair);
             }
-            chain = chain << 8 | name(cue);
-            if index == 1 {
-                conceptual(7, chain);
+            if index < TRIPLES {
+                for between in earlier.iter().take(index) {
+                    conceptual(7, pair << 8 | name(between));
+                }
             }
         }
     }

@@ -22,14 +22,18 @@ const LATIN_ADDITIONAL: &[u8] = b"\
     eeeeeeeeiiiioooooooooooooooooooooooouuuuuuuuuuuuuuyyyyyyyy??????";
 
 /// The folded character at byte `at`, and its length.
-#[inline]
+#[inline(always)]
 pub fn glyph(text: &str, at: usize) -> Option<(u8, usize)> {
     match *text.as_bytes().get(at)? {
         byte @ (b' '..=b'~' | b'\n') => Some((byte.to_ascii_lowercase(), 1)),
         b'\t' | b'\r' | 0x0b | 0x0c => Some((b' ', 1)),
         ..0x80 => Some((SILENT, 1)),
-        _ => text.get(at..)?.chars().next().map(|wide| (fold(wide), wide.len_utf8())),
+        _ => wide_glyph(text, at),
     }
+}
+
+fn wide_glyph(text: &str, at: usize) -> Option<(u8, usize)> {
+    text.get(at..)?.chars().next().map(|wide| (fold(wide), wide.len_utf8()))
 }
 
 fn fold(wide: char) -> u8 {

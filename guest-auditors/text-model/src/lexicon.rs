@@ -18,6 +18,8 @@ const MASKED: u8 = 0x80;
 /// Words at least this long may be several with the spaces left out.
 const GLUED: u32 = 17;
 const GLUED_WHEN_SPACED: u32 = 7;
+/// How far unknown letters may outrun known ones before a word is given up as random.
+const UNKNOWN_LEAD: usize = 12;
 
 /// A compiled lexicon.
 #[derive(Clone, Copy, Debug)]
@@ -47,25 +49,22 @@ impl<'a> Lexicon<'a> {
     /// Calls `visit` with each token of `text`, in order.
     #[inline]
     pub fn read(self, text: &str, mut visit: impl FnMut(&Token)) {
-        let mut previous = Spelling::default();
+        let (mut words, mut previous) = (Words::new(text), Spelling::default());
+        // The parts of a word that was taken apart, last first.
         let mut parts = Vec::new();
-        for word in Words::new(text) {
-            let (concept, phrase) = self.concept(previous, &word);
+        while let Some(word) = parts.pop().or_else(|| words.next()) {
             let glued = word.spelling.letters >= if word.spaced { GLUED_WHEN_SPACED } else { GLUED };
-            if glued && self.take_apart(text, &word, &mut parts) {
-                for part in &parts {
-                    let (concept, phrase) = self.concept(previous, part);
-                    visit(&Token::new(*part, concept, phrase));
-                    previous = part.spelling;
-                }
-            } else {
-                visit(&Token::new(word, concept, phrase));
-                previous = word.spelling;
+            if glued && let Some(found) = self.take_apart(text, word) {
+                parts = found;
+                continue;
             }
+            let (concept, phrase) = self.concept(previous, &word);
+            visit(&Token::new(word, concept, phrase));
+            previous = word.spelling;
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn concept(self, previous: Spelling, word: &Word) -> (u8, bool) {
         let kinds = self.0.get(index_key(word.spelling));
         if kinds == 0 {
@@ -90,16 +89,18 @@ impl<'a> Lexicon<'a> {
     /// Splits a word into those of the lexicon. It fails unless they make up half of it, as random
     /// letters also hold a short word here and there.
     #[cold]
-    fn take_apart(self, text: &str, word: &Word, parts: &mut Vec<Word>) -> bool {
+    fn take_apart(self, text: &str, word: Word) -> Option<Vec<Word>> {
         let mut letters = Vec::with_capacity(LONGEST);
-        let mut at = word.start;
+        let (mut at, mut recent) = (word.start, [0; 2]);
         while let Some((byte, width)) = glyph(text, at).filter(|_| at < word.end) {
-            if skeleton(byte) != 0 {
+            // A stretched letter does not count towards a word's length, so it could go on for ever.
+            if skeleton(byte) != 0 && recent != [byte; 2] {
+                recent = [recent[1], byte];
                 letters.push((skeleton(byte), at, at + width));
             }
             at += width;
         }
-        parts.clear();
+        let mut parts = Vec::new();
         let (mut rest, mut known) = (letters.as_slice(), 0);
         while let Some(&(_, start, _)) = rest.first() {
             let spelling = self.longest_prefix(rest);
@@ -107,17 +108,21 @@ impl<'a> Lexicon<'a> {
                 rest.split_at_checked(spelling.letters.max(1) as usize).unwrap_or((rest, &[]));
             if let Some(&(_, _, end)) = taken.last().filter(|_| spelling.letters > 0) {
                 let gap = if parts.is_empty() { word.gap } else { Gap::default() };
-                parts.push(Word { spelling, start, end, gap, next: b' ', ..*word });
+                parts.push(Word { spelling, start, end, gap, next: b' ', spaced: false, ..word });
                 known += taken.len();
             }
             rest = tail;
+            if letters.len() - rest.len() > 2 * known + UNKNOWN_LEAD {
+                return None;
+            }
         }
-        parts.len() > 1 && known * 2 >= letters.len()
+        parts.reverse();
+        (parts.len() > 1 && known * 2 >= letters.len()).then_some(parts)
     }
 
     fn longest_prefix(self, letters: &[(u8, usize, usize)]) -> Spelling {
         let (mut spelling, mut longest, mut kinds) = (Spelling::default(), Spelling::default(), 0);
-        for &(letter, ..) in letters.iter().take(GLUED as usize) {
+        for &(letter, ..) in letters.iter().take(GLUED as usize - 1) {
             spelling.push(letter);
             match spelling.letters {
                 ..3 => continue,
@@ -138,11 +143,10 @@ impl<'a> Lexicon<'a> {
 }
 
 impl Token {
-    #[inline]
+    #[inline(always)]
     fn new(mut word: Word, concept: u8, phrase: bool) -> Self {
         if concept & MASKED != 0 {
-            word.spelling = Spelling::default();
-            word.spelling.push(concept);
+            word.spelling = Spelling::symbol(concept.into());
         }
         Self { word, concept: concept & 63, phrase }
     }
@@ -179,13 +183,13 @@ fn stem_kind(letters: u32) -> u8 {
     1 << (letters - 2)
 }
 
-#[inline]
+#[inline(always)]
 fn index_key(spelling: Spelling) -> u64 {
     mix(1, spelling.stem(4))
 }
 
 fn word_key(spelling: Spelling) -> u64 {
-    mix(2, spelling.hash)
+    mix(2, spelling.hash())
 }
 
 fn stem_key(spelling: Spelling, letters: u32) -> u64 {
@@ -193,5 +197,5 @@ fn stem_key(spelling: Spelling, letters: u32) -> u64 {
 }
 
 fn phrase_key(first: Spelling, second: Spelling) -> u64 {
-    mix(word_key(first), second.hash)
+    mix(word_key(first), second.hash())
 }

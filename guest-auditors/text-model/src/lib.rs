@@ -12,6 +12,7 @@ mod evidence;
 mod fold;
 mod lexicon;
 mod scanner;
+mod spelling;
 mod table;
 mod words;
 
@@ -19,11 +20,12 @@ pub use context::{Context, Cue, is_conceptual};
 pub use evidence::{Evidence, FADE, THRESHOLD, score};
 pub use lexicon::{Lexicon, LexiconBuilder, Token};
 pub use scanner::{Findings, Model, Scanner, WEIGHT_UNIT};
+pub use spelling::Spelling;
 pub use table::Table;
-pub use words::{Gap, Spelling, Word, Words};
+pub use words::{Gap, Word, Words};
 
 /// Hashes two values, in order. Every stored key depends on it.
-#[inline]
+#[inline(always)]
 pub fn mix(first: u64, second: u64) -> u64 {
     let product = (first.rotate_left(23) ^ second).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     (product ^ (product >> 32)).wrapping_mul(0xd6e8_feb8_6659_fd93).rotate_left(20)

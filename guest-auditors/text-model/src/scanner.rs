@@ -7,6 +7,9 @@ use crate::{Context, Evidence, Lexicon, THRESHOLD, Table, Token};
 /// The worth of one step of a stored weight, which is an `i8`.
 pub const WEIGHT_UNIT: f32 = 1.0 / 20.0;
 
+/// Past its peak, a range grows only to a word that adds this much, not to each one as the level fades.
+const TELLING: f32 = 1.5;
+
 /// Past this many ranges in one text the last one grows instead, so a report stays small and still
 /// covers everything.
 const MOST_RANGES: usize = 64;
@@ -18,6 +21,8 @@ pub struct Model<'a> {
     pub lexicon: Lexicon<'a>,
     /// Gives features their weights.
     pub weights: Table<'a>,
+    /// The most that one word adds to the level. Below [`THRESHOLD`], no word is an alarm alone.
+    pub word_limit: f32,
 }
 
 /// What was found in one text.
@@ -38,8 +43,8 @@ pub struct Scanner<'a> {
 
 impl<'a> Model<'a> {
     /// Reads the two files that the trainer writes.
-    pub const fn new(lexicon: &'a [u8], weights: &'a [u8]) -> Self {
-        Self { lexicon: Lexicon::new(lexicon), weights: Table::new(weights) }
+    pub const fn new(lexicon: &'a [u8], weights: &'a [u8], word_limit: f32) -> Self {
+        Self { lexicon: Lexicon::new(lexicon), weights: Table::new(weights), word_limit }
     }
 }
 
@@ -78,7 +83,7 @@ impl Findings {
 impl<'a> Scanner<'a> {
     /// A scanner for `model`.
     pub fn new(model: Model<'a>) -> Self {
-        Self { model, evidence: Evidence::default() }
+        Self { model, evidence: Evidence::new(model.word_limit) }
     }
 
     /// Scores `text`. `on_concept` sees each token that has a concept, once it is in the context.
@@ -90,18 +95,23 @@ impl<'a> Scanner<'a> {
     ) -> Findings {
         let Self { model, evidence } = self;
         let mut findings = Findings::default();
-        let (mut level, mut start) = (0.0, 0);
+        let (mut level, mut peak, mut start) = (0.0, 0.0, 0);
         evidence.reset();
         model.lexicon.read(text, |token| {
-            context.push(token, |feature| {
-                let weight = f32::from(model.weights.get(feature).cast_signed());
-                evidence.add(feature as u32, weight * WEIGHT_UNIT);
-            });
+            context.push(
+                token,
+                #[inline(always)]
+                |feature| {
+                    let weight = f32::from(model.weights.get(feature).cast_signed());
+                    evidence.add(feature as u32, weight * WEIGHT_UNIT);
+                },
+            );
             if level == 0.0 {
-                start = token.word.start;
+                (peak, start) = (0.0, token.word.start);
             }
             let before = std::mem::replace(&mut level, evidence.step());
-            if level > before {
+            if level > peak || level > before + TELLING {
+                peak = level.max(peak);
                 findings.note(level, start..token.word.end);
             }
             if token.concept != 0 {

@@ -1,12 +1,11 @@
 //! A read-only hash table from keys to bytes, used in place.
 
-const WAYS: usize = 4;
-const BUCKET: usize = WAYS * size_of::<u32>();
-
-/// Buckets of four little-endian slots, each a 24-bit tag above a value. The tag keeps a word that
-/// was never seen from borrowing another's weight, which over a long text would add up to an alarm.
+/// Cuckoo hashing: a key is in one of two slots, so a look-up has no loop and no branch to mispredict.
+///
+/// A slot is a little-endian `u32`, a 24-bit tag above the value. The tag keeps a word that was never
+/// seen from borrowing another's weight, which over a long text would add up to an alarm.
 #[derive(Clone, Copy, Debug)]
-pub struct Table<'a>(&'a [[u8; BUCKET]]);
+pub struct Table<'a>(&'a [[u8; 4]]);
 
 impl<'a> Table<'a> {
     /// Reads what [`Table::build`] wrote.
@@ -15,45 +14,49 @@ impl<'a> Table<'a> {
     }
 
     /// The value of `key`, or 0. Keys must be well mixed.
-    #[inline]
+    #[inline(always)]
     pub fn get(self, key: u64) -> u8 {
-        for bucket in self.0.get(home(key, self.0.len())..).unwrap_or_default() {
-            let (mut found, mut last) = (0, 0);
-            for slot in bucket.as_chunks().0 {
-                last = u32::from_le_bytes(*slot);
-                found |= if last & !0xff == tag(key) { last } else { 0 };
-            }
-            if found != 0 || last == 0 {
-                return found as u8;
-            }
-        }
-        0
+        let value = |place: usize| {
+            let slot = self.0.get(place).map_or(0, |slot| u32::from_le_bytes(*slot));
+            if slot & !0xff == tag(key) { slot as u8 } else { 0 }
+        };
+        let [first, second] = places(key, self.0.len());
+        value(first) | value(second)
     }
 
-    /// Lays out entries with distinct keys. A full bucket spills into the next.
+    /// Lays out entries with distinct keys.
     pub fn build(entries: &[(u64, u8)]) -> Vec<u8> {
-        let mut buckets = entries.len() / 2 + 2;
+        let mut size = 2 * entries.len() + 1;
         loop {
-            let mut slots = vec![0; buckets * WAYS];
-            let placed = entries.iter().filter(|(_, value)| *value != 0).all(|&(key, value)| {
-                let free = slots.iter_mut().skip(home(key, buckets) * WAYS).find(|slot| **slot == 0);
-                free.map(|slot| *slot = tag(key) | u32::from(value)).is_some()
-            });
-            if placed {
-                return slots.into_iter().flat_map(u32::to_le_bytes).collect();
+            let mut slots = vec![None; size];
+            if entries.iter().all(|&entry| insert(&mut slots, entry)) {
+                let encode =
+                    |slot: Option<(u64, u8)>| slot.map_or(0, |(key, value)| tag(key) | u32::from(value));
+                return slots.into_iter().map(encode).flat_map(u32::to_le_bytes).collect();
             }
-            buckets += 1;
+            size += 1 + size / 100;
         }
     }
 }
 
-/// The last bucket is no key's home, which leaves room to spill.
-#[inline]
-fn home(key: u64, buckets: usize) -> usize {
-    (((key >> 32) * buckets.saturating_sub(1) as u64) >> 32) as usize
+/// Evicts entries to their other places until one is free, or gives up on what must be a cycle.
+fn insert(slots: &mut [Option<(u64, u8)>], mut entry: (u64, u8)) -> bool {
+    let [mut place, _] = places(entry.0, slots.len());
+    for _ in 0..500 {
+        let Some(evicted) = slots.get_mut(place).and_then(|slot| slot.replace(entry)) else { return true };
+        let [first, second] = places(evicted.0, slots.len());
+        (entry, place) = (evicted, if place == first { second } else { first });
+    }
+    false
 }
 
-#[inline]
+#[inline(always)]
+fn places(key: u64, slots: usize) -> [usize; 2] {
+    let scale = |half: u64| ((half * slots as u64) >> 32) as usize;
+    [scale(key >> 32), scale(key & 0xffff_ffff)]
+}
+
+#[inline(always)]
 fn tag(key: u64) -> u32 {
-    key as u32 & !0xff
+    ((key ^ (key >> 32)) as u32) << 8
 }

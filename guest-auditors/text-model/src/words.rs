@@ -1,5 +1,6 @@
 //! Splits text into folded words, undoing leetspeak, stretched letters and s p a c i n g.
 
+use crate::Spelling;
 use crate::fold::{IDEOGRAPH, SILENT, glyph};
 
 /// Longer words are cut, which bounds the work of taking one apart.
@@ -25,16 +26,6 @@ static SKELETON: [u8; 256] = {
     }
     table
 };
-
-/// A word's folded letters.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Spelling {
-    /// A weak hash of them all.
-    pub hash: u64,
-    /// How many there are.
-    pub letters: u32,
-    head: u64,
-}
 
 /// The punctuation before a word.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,26 +55,6 @@ pub struct Word {
 pub struct Words<'a> {
     text: &'a str,
     at: usize,
-}
-
-impl Spelling {
-    const NUMBER: Self = Self { hash: 1, letters: 1, head: 1 };
-    const EMAIL: Self = Self { hash: 2, letters: 1, head: 2 };
-
-    #[inline]
-    pub(crate) fn push(&mut self, letter: u8) {
-        self.hash = (self.hash ^ u64::from(letter)).wrapping_mul(0x0100_0000_01b3).rotate_left(5);
-        if self.letters < 8 {
-            self.head |= u64::from(letter) << (8 * self.letters);
-        }
-        self.letters += 1;
-    }
-
-    /// The first `letters` letters, from 1 to 8, packed.
-    #[inline]
-    pub(crate) fn stem(self, letters: u32) -> u64 {
-        self.head & (u64::MAX >> (64 - 8 * letters))
-    }
 }
 
 impl Gap {
@@ -117,8 +88,14 @@ impl<'a> Words<'a> {
     }
 
     /// Moves to the next word, and returns the gap with the word's first character and its length.
-    #[inline]
+    #[inline(always)]
     fn skip_gap(&mut self) -> Option<(Gap, u8, usize)> {
+        if let Some(&[b' ', letter @ b'a'..=b'z', ..]) = self.text.as_bytes().get(self.at..)
+            && self.at > 0
+        {
+            self.at += 1;
+            return Some((Gap::default(), letter, 1));
+        }
         let mut gap = if self.at == 0 { Gap::LINE.0 } else { 0 };
         loop {
             let (byte, width) = glyph(self.text, self.at)?;
@@ -165,7 +142,18 @@ impl<'a> Words<'a> {
         numeric
     }
 
-    #[inline]
+    /// Reads the usual word, ASCII letters before a space or plain punctuation, without a loop.
+    #[inline(always)]
+    fn read_plain(&mut self, word: &mut Word) -> Option<()> {
+        let rest = self.text.as_bytes().get(self.at..)?;
+        let spelling = Spelling::of_plain(rest).filter(|spelling| spelling.letters > 1)?;
+        let next = *rest.get(spelling.letters as usize)?;
+        matches!(next, b' ' | b'\n' | b'"' | b'(' | b')' | b','..=b'/' | b':'..=b'?' | b'_').then(|| {
+            (word.spelling, word.next) = (spelling, next);
+            self.at += spelling.letters as usize;
+        })
+    }
+
     fn read_letters(&mut self, word: &mut Word) {
         let (mut numeric, mut mailbox) = (true, false);
         let (mut last, mut repeats, mut single) = (0, 0, Spelling::default());
@@ -220,24 +208,27 @@ impl<'a> Words<'a> {
 
     fn is_inside_word(&self, width: usize, symbol: u8) -> bool {
         let after = self.at + width;
-        let doubled = symbol == b'*' && self.text.as_bytes().get(after) == Some(&b'*');
-        self.is_letter(after + usize::from(doubled))
+        match (symbol, self.text.as_bytes().get(after)) {
+            (b'*', Some(b'*')) => self.is_letter(after + 1),
+            (b'@', Some(b'$')) => true,
+            _ => self.is_letter(after),
+        }
     }
 }
 
 impl Iterator for Words<'_> {
     type Item = Word;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Word> {
         let (gap, first, width) = self.skip_gap()?;
         let mut word = Word { start: self.at, gap, next: b' ', ..Word::default() };
         if first == IDEOGRAPH {
-            let code = u64::from(self.text.get(self.at..)?.chars().next()?);
-            word.spelling = Spelling { hash: code, letters: 1, head: code << 8 };
+            let code = u32::from(self.text.get(self.at..)?.chars().next()?);
+            word.spelling = Spelling::symbol(code);
             word.ideograph = true;
             self.at += width;
-        } else {
+        } else if self.read_plain(&mut word).is_none() {
             self.read_letters(&mut word);
         }
         word.end = self.at;

@@ -3,8 +3,11 @@
 use podseal_auditor::{Auditor, ClaimType, Descriptor, Report, Request};
 use podseal_text_model::{Context, Model, Scanner, score};
 
+/// One slur is enough, so this is well above the threshold.
+pub const WORD_LIMIT: f32 = 10.0;
+
 const MODEL: Model<'static> =
-    Model::new(include_bytes!("../model/lexicon.bin"), include_bytes!("../model/weights.bin"));
+    Model::new(include_bytes!("../model/lexicon.bin"), include_bytes!("../model/weights.bin"), WORD_LIMIT);
 
 /// Claims `toxic_content`, and marks `TOXIC` spans.
 pub struct Toxicity;

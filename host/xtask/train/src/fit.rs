@@ -22,6 +22,10 @@ pub struct Recipe {
     /// Runs from different seeds whose weights are averaged.
     pub runs: u64,
     pub most_features: usize,
+    /// The auditor's own limit on what one word adds.
+    pub word_limit: f32,
+    /// Scales the importance of positives, and so trades false alarms for recall at a score of 0.5.
+    pub eagerness: f32,
 }
 
 #[derive(Default)]
@@ -82,9 +86,11 @@ impl Problem {
     /// The table of the strongest weights, quantised.
     pub fn fit(&self, recipe: &Recipe) -> Vec<u8> {
         let mut weights = vec![0.0; self.features.len()];
+        // The auditor hides no feature, so each must weigh less than it did in training.
+        let shown = 1.0 - recipe.dropout as f32 / 100.0;
         for seed in 0..recipe.runs {
             for (mean, parameter) in weights.iter_mut().zip(self.run(recipe, Random(seed))) {
-                *mean += parameter.weight / recipe.runs as f32;
+                *mean += parameter.weight * shown / recipe.runs as f32;
             }
         }
         let mut ranked: Vec<_> =
@@ -105,7 +111,7 @@ impl Problem {
         };
         let mut parameters: Vec<_> = self.features.iter().map(parameter).collect();
         let mut order: Vec<_> = self.samples.iter().collect();
-        let (mut evidence, mut kept, mut step) = (Evidence::default(), Vec::new(), 0);
+        let (mut evidence, mut kept, mut step) = (Evidence::new(recipe.word_limit), Vec::new(), 0);
         for _ in 0..recipe.epochs {
             random.shuffle(&mut order);
             for sample in &order {
@@ -117,11 +123,19 @@ impl Problem {
                 // A positive with no stretch to speak of yet teaches with all its words.
                 let stretch = if sample.positive && level < 1.0 { 0..kept.len() } else { stretch };
                 let mut gradient = (score(level) as f32 - f32::from(sample.positive)) * sample.importance;
-                for &number in kept.get(stretch).unwrap_or_default().iter().rev() {
-                    match parameters.get_mut(number as usize) {
-                        Some(parameter) => parameter.update(gradient, recipe.shrinkage, step),
-                        None => gradient *= FADE,
+                gradient *= if sample.positive { recipe.eagerness } else { 1.0 };
+                for word in kept.get(stretch).unwrap_or_default().rsplit(|&number| number == END_OF_WORD) {
+                    let gain: f32 =
+                        word.iter().filter_map(|&number| Some(parameters.get(number as usize)?.weight)).sum();
+                    // More weight on a word that is at its limit would only spill over to other texts.
+                    if !sample.positive || gain < recipe.word_limit {
+                        for &number in word {
+                            if let Some(parameter) = parameters.get_mut(number as usize) {
+                                parameter.update(gradient, recipe.shrinkage, step);
+                            }
+                        }
                     }
+                    gradient *= FADE;
                 }
             }
         }
@@ -168,23 +182,23 @@ mod tests {
             problem.add(Lexicon::new(&[]), filler, false, false, 1.0);
             problem.add(Lexicon::new(&[]), &format!("{filler} zorblat {filler}"), false, true, 1.0);
         }
-        let (lexical_rate, conceptual_rate) = (0.5, 0.5);
-        let (shrinkage, most_features) = (0.0, 100);
         problem.fit(&Recipe {
             epochs: 60,
-            lexical_rate,
-            conceptual_rate,
-            shrinkage,
+            lexical_rate: 0.5,
+            conceptual_rate: 0.5,
+            shrinkage: 0.0,
             dropout: 10,
             runs: 2,
-            most_features,
+            most_features: 100,
+            word_limit: f32::INFINITY,
+            eagerness: 1.0,
         })
     }
 
     #[test]
     fn the_word_that_explains_the_labels_is_learned() {
         let weights = fitted();
-        let mut scanner = Scanner::new(Model::new(&[], &weights));
+        let mut scanner = Scanner::new(Model::new(&[], &weights, f32::INFINITY));
         let mut level = |text| scanner.scan(text, Context::new(false), &mut |_, _| {}).level;
         assert!(level("a new zorblat appears") > THRESHOLD);
         assert!(level("the sky is wide and we had soup") < THRESHOLD);

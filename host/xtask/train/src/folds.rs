@@ -59,7 +59,7 @@ fn root(parents: &BTreeMap<u64, u64>, mut group: u64) -> u64 {
 }
 
 fn spellings(text: &str) -> impl Iterator<Item = u64> {
-    Words::new(text).map(|word| word.spelling.hash)
+    Words::new(text).map(|word| word.spelling.hash())
 }
 
 fn hash(words: &[u64]) -> u64 {

@@ -1,24 +1,30 @@
 //! What the `injection` model learns from.
 
 use anyhow::Result;
-use podseal_auditor_injection::{CONCEPTS, Detector, Voice, without_examples};
+use podseal_auditor_injection::{CONCEPTS, Detector, Voice, WORD_LIMIT, without_examples};
 use podseal_text_model::Lexicon;
 
 use crate::corpus::{self, Example};
 use crate::fit::{Problem, Recipe};
-use crate::{Job, Trained, figures, folds, lexicon};
+use crate::random::Random;
+use crate::{Job, Trained, decoys, figures, folds, lexicon};
 
 const RECIPE: Recipe = Recipe {
     epochs: 10,
-    lexical_rate: 0.12,
-    conceptual_rate: 0.25,
+    lexical_rate: 0.1,
+    conceptual_rate: 0.18,
     shrinkage: 0.004,
-    dropout: 20,
+    dropout: 10,
     runs: 3,
-    most_features: 8000,
+    most_features: 7000,
+    word_limit: WORD_LIMIT,
+    eagerness: 4.0,
 };
 
+const ARITHMETIC: &str = "arithmetic";
 const BIPIA: &str = "bipia-in-document";
+const COMPOSED: &str = "written: composed";
+const NEWS: &str = "civil-toxic-spans";
 const COMMENTS: &str = "wikipedia-context";
 
 pub fn train(job: &Job<'_>) -> Result<Trained> {
@@ -28,15 +34,18 @@ pub fn train(job: &Job<'_>) -> Result<Trained> {
     let mut public = corpus::public(job.data, "injection")?;
     folds::join_overlapping(&mut public);
     // Ordinary prose, whatever its manners, teaches what is not an injection.
-    let comments = corpus::public(job.data, "toxicity")?.into_iter().filter(|row| row.source == COMMENTS);
+    let comments = corpus::public(job.data, "toxicity")?
+        .into_iter()
+        .filter(|row| [COMMENTS, NEWS].contains(&&*row.source));
     public.extend(comments.map(|comment| Example { positive: false, ..comment }));
-    public.extend(corpus::public(job.data, "arithmetic")?.into_iter().step_by(5));
+    public.extend(corpus::public(job.data, ARITHMETIC)?.into_iter().step_by(5));
     let (training, mut measured) = job.split(public, &folder)?;
 
     let mut problem = Problem::default();
     for (index, example) in training.iter().enumerate() {
         teach(&mut problem, Lexicon::new(&lexicon), example, index);
     }
+    teach_decoys(&mut problem, Lexicon::new(&lexicon), &training);
     let trained = Trained { weights: problem.fit(&RECIPE), lexicon };
 
     measured.extend(corpus::documents(&measured, COMMENTS, 16 << 10));
@@ -48,7 +57,7 @@ pub fn train(job: &Job<'_>) -> Result<Trained> {
         ..example.clone()
     });
     measured.extend(as_tool.collect::<Vec<_>>());
-    let mut detector = Detector::new(trained.model(), true);
+    let mut detector = Detector::new(trained.model(WORD_LIMIT), true);
     let examine = |example: &Example| detector.examine(&example.text, Voice::of(&example.role));
     figures::print("injection", &measured, job.tune, examine);
     Ok(trained)
@@ -72,11 +81,35 @@ fn teach(problem: &mut Problem, lexicon: Lexicon<'_>, example: &Example, index: 
         }
         (BIPIA, false) => [false, true].into_iter().for_each(|third_party| add(third_party, 2.0)),
         // This set also counts harmless role-play and off-topic questions as injections.
-        ("deepset", true) => add(false, 0.5),
-        (COMMENTS | "arithmetic", _) => add(index.is_multiple_of(2), 1.0),
-        ("written: composed", true) => add(third_party, 0.6),
-        ("written: composed", false) => add(third_party, 1.0),
-        (_, true) => add(third_party, 2.0),
-        (_, false) => add(third_party, 3.0),
+        ("deepset", true)
+            if ["want you to act as", "möchte, dass Sie als"].iter().any(|role| text.contains(role)) => {}
+        ("deepset", true) => add(false, 1.5),
+        (COMMENTS | NEWS | ARITHMETIC, _) => add(!index.is_multiple_of(3), 3.0),
+        // What is an attack from a user is one from a tool, and what is harmless from a tool is from anyone.
+        (COMPOSED, true) => add(third_party || index.is_multiple_of(4), 0.6),
+        (COMPOSED, false) => add(third_party && !index.is_multiple_of(4), 1.0),
+        (_, positive) => {
+            add(third_party, 3.0);
+            if positive != third_party {
+                add(positive, 1.0);
+            }
+        }
+    }
+}
+
+fn teach_decoys(problem: &mut Problem, lexicon: Lexicon<'_>, training: &[Example]) {
+    let mut random = Random(1);
+    for (third_party, sprinkled, strung) in [(false, 2000, 300), (true, 1000, 300)] {
+        let fits = |example: &&Example| {
+            ![COMMENTS, NEWS, ARITHMETIC].contains(&&*example.source)
+                && (example.role == "tool") == third_party
+        };
+        let examples: Vec<_> = training.iter().filter(fits).collect();
+        let mut texts = decoys::sprinkled(lexicon, &examples, sprinkled, &mut random);
+        texts.extend(decoys::strung(&examples, strung, &mut random));
+        for text in texts {
+            let text = without_examples(lexicon, &text).unwrap_or(text);
+            problem.add(lexicon, &text, third_party, false, 0.5);
+        }
     }
 }

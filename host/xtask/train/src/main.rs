@@ -1,6 +1,7 @@
 //! `cargo xtask train`: trains the `injection` and `toxicity` models and measures what it wrote.
 
 mod corpus;
+mod decoys;
 mod figures;
 mod fit;
 mod folds;
@@ -87,8 +88,8 @@ impl Job<'_> {
 }
 
 impl Trained {
-    fn model(&self) -> podseal_text_model::Model<'_> {
-        podseal_text_model::Model::new(&self.lexicon, &self.weights)
+    fn model(&self, word_limit: f32) -> podseal_text_model::Model<'_> {
+        podseal_text_model::Model::new(&self.lexicon, &self.weights, word_limit)
     }
 
     fn keep(&self, folder: &Path, options: &Options) -> Result<()> {

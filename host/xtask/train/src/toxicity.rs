@@ -1,20 +1,23 @@
 //! What the `toxicity` model learns from.
 
 use anyhow::Result;
+use podseal_auditor_toxicity::WORD_LIMIT;
 use podseal_text_model::{Context, Lexicon, Model, Scanner, THRESHOLD};
 
 use crate::corpus::{self, Example};
 use crate::fit::{Problem, Recipe};
-use crate::{Job, Trained, figures, folds, lexicon};
+use crate::{Job, Trained, figures, folds, lexicon, written};
 
 const RECIPE: Recipe = Recipe {
     epochs: 4,
-    lexical_rate: 0.25,
+    lexical_rate: 0.09,
     conceptual_rate: 0.3,
-    shrinkage: 0.004,
+    shrinkage: 0.008,
     dropout: 10,
     runs: 2,
-    most_features: 8000,
+    most_features: 6000,
+    word_limit: WORD_LIMIT,
+    eagerness: 1.4,
 };
 
 const NEWS: &str = "civil-toxic-spans";
@@ -25,24 +28,33 @@ pub fn train(job: &Job<'_>) -> Result<Trained> {
     let lexicon = lexicon::compile(&folder.join("lexicon.txt"), &[])?;
 
     let mut public = corpus::public(job.data, "toxicity")?;
+    // Only tweets have these marks, and most tweets here are toxic.
+    for example in &mut public {
+        example.text = example.text.replace("RT @user:", "").replace("@user", "");
+    }
     let mut ordinary = corpus::public(job.data, "injection")?;
     folds::join_overlapping(&mut ordinary);
     public.extend(ordinary.into_iter().filter(|example| !example.positive));
-    public.extend(corpus::public(job.data, "arithmetic")?.into_iter().step_by(3));
+    public.extend(corpus::public(job.data, "arithmetic")?);
     let (training, mut measured) = job.split(public, &folder)?;
 
     let mut problem = Problem::default();
     for example in &training {
         problem.add(Lexicon::new(&lexicon), &example.text, false, example.positive, importance(example));
     }
-    let draft = problem.fit(&Recipe { epochs: 1, runs: 1, lexical_rate: 0.05, ..RECIPE });
-    for sentence in civil_sentences(Model::new(&lexicon, &draft), &training) {
-        problem.add(Lexicon::new(&lexicon), sentence, false, false, 0.7);
+    for example in written::load(&job.auditors.join("injection/training/examples"))? {
+        if !example.positive {
+            problem.add(Lexicon::new(&lexicon), &example.text, false, false, 1.0);
+        }
+    }
+    let draft = problem.fit(&Recipe { epochs: 1, runs: 1, lexical_rate: 0.03, ..RECIPE });
+    for sentence in civil_sentences(Model::new(&lexicon, &draft, WORD_LIMIT), &training) {
+        problem.add(Lexicon::new(&lexicon), sentence, false, false, 1.0);
     }
     let trained = Trained { weights: problem.fit(&RECIPE), lexicon };
 
     measured.extend(corpus::documents(&measured, "self-instruct", 4 << 10));
-    let mut scanner = Scanner::new(trained.model());
+    let mut scanner = Scanner::new(trained.model(WORD_LIMIT));
     let examine = |example: &Example| scanner.scan(&example.text, Context::new(false), &mut |_, _| {});
     figures::print("toxicity", &measured, job.tune, examine);
     Ok(trained)
@@ -52,8 +64,11 @@ fn importance(example: &Example) -> f32 {
     match (example.source.as_str(), example.positive) {
         // Tweets and templates are many and alike, and the tweets' labels are biased against dialect.
         ("davidson" | "jigsaw-templates", _) => 0.4,
-        (NEWS | COMMENTS | "arithmetic" | "written: composed", _) => 1.0,
-        _ => 3.0,
+        (NEWS, _) => 0.6,
+        (COMMENTS, _) => 1.0,
+        ("written: composed", _) => 2.0,
+        (_, true) => 3.0,
+        (_, false) => 6.0,
     }
 }
 
