@@ -2,6 +2,7 @@
 
 mod commands;
 mod config;
+mod daemon;
 mod options;
 mod terminal;
 

@@ -20,6 +20,14 @@ impl Timestamp {
         Self(millis.min(LATEST))
     }
 
+    /// Reads a time as people write one: RFC 3339, or a date or a time with no zone, taken as UTC.
+    pub fn parse_lenient(text: &str) -> Result<Self, FormatError> {
+        let in_utc = || jiff::tz::Offset::UTC.to_timestamp(text.parse()?);
+        let time = text.parse::<jiff::Timestamp>().or_else(|_| in_utc());
+        let time = time.map_err(|_| FormatError("a time such as `2026-01-31T12:00:00Z` or `2026-01-31`"))?;
+        Ok(Self::from_millis(time.as_millisecond().try_into().unwrap_or(0)))
+    }
+
     /// Unix milliseconds.
     pub fn millis(self) -> u64 {
         self.0

@@ -94,6 +94,11 @@ impl Outcome {
         self.approval
     }
 
+    /// For an `escalate`: the content that waits, to show to the owner. Never pass it on.
+    pub fn awaiting_approval(&self) -> Option<Value> {
+        self.approval.map(|_| self.request.content().map(|(name, value)| (name, value.clone())).collect())
+    }
+
     /// What failed auditors said. It may quote the content, so it is not in the record.
     pub fn details(&self) -> &[String] {
         &self.observed.details

@@ -99,7 +99,8 @@ impl Request {
         self
     }
 
-    /// Adds a tag, such as a trace id, that the record keeps in the clear. At most 16.
+    /// Adds a tag, such as a trace id, that the record keeps in the clear. At most 16. Records can be
+    /// looked up by a label whose name ends in `_id`.
     pub fn label(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
         self.labels.insert(key.into(), value.into());
         self

@@ -1,1 +1,42 @@
-//! x
+//! The podseal sidecar: a native API, proxies for model providers, an MCP gateway and a LiteLLM
+//! guardrail, all thin translations over one [`podseal::Attester`].
+//!
+//! ```no_run
+//! use podseal_server::{Config, Server};
+//!
+//! # async fn serve(attester: podseal::Attester) -> Result<(), Box<dyn std::error::Error>> {
+//! let mut config = Config::default();
+//! config.openai = Some("https://api.openai.com/v1".parse()?);
+//! Server::bind(config).await?.run(attester, async { _ = tokio::signal::ctrl_c().await }).await;
+//! # Ok(()) }
+//! ```
+
+mod access;
+mod body;
+mod config;
+mod edge;
+mod listener;
+mod litellm;
+mod mcp;
+mod metrics;
+mod native;
+mod proxy;
+mod refusal;
+mod relay;
+mod server;
+mod sse;
+mod state;
+mod trace;
+mod upstream;
+
+pub use access::{Scope, Token};
+pub use config::{Config, ConfigError, Listen, Provider, StreamMode, Tls};
+pub use mcp::serve_stdio;
+pub use server::Server;
+pub use upstream::http_client;
+
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -35,6 +35,9 @@ pub struct Log {
     /// Only records of this kind, such as decision or key_binding
     #[arg(long)]
     kind: Option<String>,
+    /// Only decisions with this label, whose name ends in _id, such as trace_id=4bf92f35...
+    #[arg(long, value_name = "NAME=VALUE", value_parser = label)]
+    label: Option<(String, String)>,
     /// Only the newest N that match
     #[arg(long, value_name = "N")]
     last: Option<std::num::NonZeroUsize>,
@@ -48,7 +51,7 @@ impl Log {
         let ledger = self.data.ledger()?;
         let mut query = Query::default();
         (query.since, query.until, query.outcome) = (self.since, self.until, self.outcome);
-        (query.principal, query.kind) = (self.principal, self.kind);
+        (query.principal, query.kind, query.label) = (self.principal, self.kind, self.label);
         if let Some(last) = self.last {
             let mut backwards = query.clone();
             backwards.newest_first = true;
@@ -82,9 +85,15 @@ fn row(out: &mut impl Write, record: &Record) -> io::Result<()> {
 }
 
 fn time(text: &str) -> Result<Timestamp, String> {
-    let in_utc = || jiff::tz::Offset::UTC.to_timestamp(text.parse()?);
-    let absolute = text.parse::<jiff::Timestamp>().or_else(|_| in_utc()).ok();
-    let absolute = absolute.map(|time| Timestamp::from_millis(time.as_millisecond().try_into().unwrap_or(0)));
     let age = || SystemTime::now().checked_sub(options::duration(text).ok()?).map(Into::into);
-    absolute.or_else(age).ok_or("expected a time such as `2026-01-31T12:00:00Z`, `2026-01-31` or `2h`".into())
+    Timestamp::parse_lenient(text)
+        .ok()
+        .or_else(age)
+        .ok_or("expected a time such as `2026-01-31T12:00:00Z`, `2026-01-31` or `2h`".into())
+}
+
+fn label(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.split_once('=').filter(|(name, _)| name.ends_with("_id"));
+    pair.map(|(name, value)| (name.into(), value.into()))
+        .ok_or("expected `NAME=VALUE`, with a name that ends in `_id`")
 }

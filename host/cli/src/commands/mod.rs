@@ -1,12 +1,16 @@
 //! One module a command.
 
+mod approvals;
 mod attest;
 mod auditor;
 mod checkpoint;
 mod export;
 mod identity;
 mod log;
+mod mcp;
+mod serve;
 mod show;
+mod token;
 mod verify;
 
 use anyhow::Result;
@@ -20,13 +24,20 @@ pub enum Command {
     Export(export::Export),
     Checkpoint(checkpoint::Checkpoint),
     Verify(verify::Verify),
+    Serve(Box<serve::Serve>),
+    Mcp(Box<mcp::Mcp>),
+    #[command(subcommand)]
+    Approvals(approvals::Approvals),
+    Token(token::NewToken),
     #[command(subcommand)]
     Auditor(auditor::Auditor),
 }
 
 impl Command {
     pub fn run(self) -> Result<()> {
-        crate::terminal::show_warnings();
+        if !matches!(self, Self::Serve(_) | Self::Mcp(_)) {
+            crate::terminal::show_warnings();
+        }
         match self {
             Self::Attest(command) => block_on(command.run()),
             Self::Log(command) => command.run(),
@@ -35,6 +46,10 @@ impl Command {
             Self::Export(command) => command.run(),
             Self::Checkpoint(command) => command.run(),
             Self::Verify(command) => command.run(),
+            Self::Serve(command) => command.run(),
+            Self::Mcp(command) => command.run(),
+            Self::Approvals(command) => block_on(command.run()),
+            Self::Token(command) => command.run(),
             Self::Auditor(command) => command.run(),
         }
     }

@@ -230,6 +230,7 @@ impl Pending {
         let Examination { body, observed, .. } = &self.examination;
         let mut index = std::mem::take(&mut self.index);
         (index.outcome, index.principal) = (Some(body.decision.outcome), Some(body.principal.clone()));
+        index.labels = body.labels.clone().into_iter().filter(|(name, _)| name.ends_with("_id")).collect();
         index.notes.extend(self.repeat.as_ref().map(|repeat| repeat.note(&observed.marks, self.approval)));
         let canonical = Body::try_from(body).map_err(Error::runtime("write the decision"))?;
         Ok(Draft { body: canonical, references: body.references.clone(), index })

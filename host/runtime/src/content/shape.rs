@@ -134,7 +134,7 @@ impl<'a> Scope<'a> {
             }
             ("data" | "file_data" | "result", _) if self.unreadable => Some(text),
             ("data", "audio")
-            | ("signature", "thinking")
+            | ("signature", "thinking" | "signature_delta")
             | ("encrypted_content" | "encrypted_index" | "blob", _) => Some(text),
             _ => None,
         };
@@ -145,7 +145,7 @@ impl<'a> Scope<'a> {
 
     /// Tool arguments travel as JSON inside a string, where escapes could hide text.
     pub fn holds_json(self) -> bool {
-        self.key == "arguments"
+        matches!(self.key, "arguments" | "partial_json")
     }
 
     /// What comes from or goes to a tool keeps that role, whatever it says of itself.

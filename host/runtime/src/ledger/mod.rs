@@ -36,6 +36,9 @@ pub struct Query {
     pub principal: Option<String>,
     /// Only bodies of this kind.
     pub kind: Option<String>,
+    /// Only decisions with this label and value. Labels are indexed if their name ends in `_id`, and
+    /// no other is found.
+    pub label: Option<(String, String)>,
     /// Start from the newest.
     pub newest_first: bool,
 }
@@ -76,6 +79,7 @@ pub struct Entry {
 pub struct Index {
     pub outcome: Option<Verdict>,
     pub principal: Option<String>,
+    pub labels: Vec<(String, String)>,
     pub notes: Vec<Note>,
 }
 

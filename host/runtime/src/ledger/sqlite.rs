@@ -29,6 +29,11 @@ const MIGRATIONS: &[&str] = &["
     ) STRICT;
     CREATE INDEX records_by_hash ON records (hash_prefix);
     CREATE INDEX events_by_kind ON records (kind) WHERE kind != 'decision';
+    CREATE TABLE labels (
+        label    TEXT NOT NULL,
+        sequence INTEGER NOT NULL,
+        PRIMARY KEY (label, sequence)
+    ) STRICT, WITHOUT ROWID;
     CREATE TABLE artifacts (id TEXT PRIMARY KEY, bytes BLOB NOT NULL) STRICT;
     CREATE TABLE notes (
         key      TEXT PRIMARY KEY,
@@ -115,6 +120,11 @@ impl SqliteWriter {
                 index.principal,
                 record.to_string()
             ])?;
+            for label in &index.labels {
+                transaction
+                    .prepare_cached("INSERT INTO labels VALUES (?, ?)")?
+                    .execute(params![label_key(label), record.sequence])?;
+            }
             for note in &index.notes {
                 let mut replace =
                     transaction.prepare_cached("INSERT OR REPLACE INTO notes VALUES (?, ?, ?, ?)")?;
@@ -195,6 +205,10 @@ impl Reader for SqliteReader {
             ("time < ?", query.until.map(|time| integer(time.millis()))),
             ("outcome = ?", query.outcome.map(|outcome| outcome.to_string().into())),
             ("principal = ?", principal.map(Into::into)),
+            (
+                "sequence IN (SELECT sequence FROM labels WHERE label = ?)",
+                query.label.as_ref().map(|label| label_key(label).into()),
+            ),
             (by_kind, query.kind.clone().map(Into::into)),
         ];
         let used =
@@ -257,6 +271,10 @@ fn select<T>(
     read: fn(&Row<'_>) -> rusqlite::Result<T>,
 ) -> rusqlite::Result<Vec<T>> {
     connection.prepare_cached(sql)?.query_map(parameters, read)?.collect()
+}
+
+fn label_key(label: &(String, String)) -> String {
+    serde_json::json!(label).to_string()
 }
 
 fn record(row: &Row<'_>) -> rusqlite::Result<Record> {

@@ -1,0 +1,110 @@
+//! What the long-running commands share: access flags, logs, signals and reloading.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use podseal::{Attester, Rules};
+use podseal_server::{Config, Tls, Token};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::commands::Command;
+use crate::{Cli, config, options};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Access")]
+pub struct Access {
+    /// A credential, as the TOML table that `podseal token` prints; repeatable
+    #[arg(long, value_name = "TABLE", value_parser = options::table::<Token>)]
+    token: Vec<Token>,
+    /// Serve TLS 1.3 with this certificate chain, in PEM
+    #[arg(long, value_name = "FILE")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's private key, in PEM
+    #[arg(long, value_name = "FILE")]
+    tls_key: Option<PathBuf>,
+    /// Say that a service mesh encrypts and authenticates all that reaches this server
+    #[arg(long)]
+    behind_mesh: bool,
+    /// Also accept this name as the Host on loopback; repeatable
+    #[arg(long, value_name = "NAME")]
+    allow_host: Vec<String>,
+    /// Also accept requests with this Origin; repeatable
+    #[arg(long, value_name = "ORIGIN")]
+    allow_origin: Vec<String>,
+    /// Log at this level and above, as JSON Lines on standard error
+    #[arg(long, value_name = "LEVEL", default_value = "info", help_heading = "Options")]
+    log_level: tracing::Level,
+}
+
+impl Access {
+    pub fn config(&self) -> Result<Config> {
+        let mut config = Config::default();
+        config.tls = match (&self.tls_cert, &self.tls_key) {
+            (Some(certificate), Some(key)) => Some(Tls::new(certificate, key)),
+            (None, None) => None,
+            _ => bail!("`--tls-cert` and `--tls-key` go together"),
+        };
+        (config.tokens, config.behind_mesh) = (self.token.clone(), self.behind_mesh);
+        (config.allow_hosts, config.allow_origins) = (self.allow_host.clone(), self.allow_origin.clone());
+        config.reload = Some(Arc::new(current_rules));
+        Ok(config)
+    }
+
+    /// Runs a daemon on all cores, with its logs.
+    pub fn run(&self, daemon: impl Future<Output = Result<()>>) -> Result<()> {
+        use tracing_subscriber::prelude::*;
+        // Other crates' debug lines can hold headers and bodies.
+        let ours = tracing_subscriber::filter::Targets::new().with_target("podseal", self.log_level);
+        let lines = tracing_subscriber::fmt::layer()
+            .json()
+            .flatten_event(true)
+            .with_target(false)
+            .with_writer(std::io::stderr);
+        _ = tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(ours).try_init();
+        let runtime = tokio::runtime::Runtime::new()?;
+        let result = runtime.block_on(daemon);
+        // A read of standard input cannot be cancelled, and must not hold up the exit.
+        runtime.shutdown_timeout(Duration::from_millis(100));
+        result
+    }
+}
+
+/// Reloads on SIGHUP, and completes on SIGTERM or SIGINT.
+pub fn signals(attester: Attester) -> Result<impl Future<Output = ()>> {
+    let (mut hangup, mut terminate, mut interrupt) =
+        (signal(SignalKind::hangup())?, signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    tracing::info!(attester = attester.name(), identity_key = %attester.identity_key(), policy_hash = %attester.policy_hash(), "started");
+    Ok(async move {
+        loop {
+            tokio::select! {
+                _ = hangup.recv() => reload(&attester).await,
+                _ = terminate.recv() => return,
+                _ = interrupt.recv() => return,
+            }
+        }
+    })
+}
+
+async fn reload(attester: &Attester) {
+    let reloaded = async {
+        attester.reload(current_rules()?).await.map_err(|error| format!("{:#}", anyhow::Error::from(error)))
+    };
+    match reloaded.await {
+        Ok(record) => {
+            tracing::info!(ar_hash = %record.ar_hash, policy_hash = %attester.policy_hash(), "reloaded")
+        }
+        Err(cause) => tracing::error!(cause, "the reload failed, so the earlier rules stay in force"),
+    }
+}
+
+/// Reads the settings again, since the file may now name other auditors and policies.
+fn current_rules() -> Result<Rules, String> {
+    let rules = config::parse::<Cli>().and_then(|cli| match cli.command {
+        Command::Serve(command) => command.pipeline.rules.rules(),
+        Command::Mcp(command) => command.pipeline.rules.rules(),
+        _ => bail!("this command has no rules to reload"),
+    });
+    rules.map_err(|error| format!("{error:#}"))
+}

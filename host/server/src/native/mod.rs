@@ -1,0 +1,72 @@
+//! podseal's own API. Its OpenAPI description is generated from these handlers.
+
+mod approvals;
+mod attest;
+mod chain;
+mod operations;
+mod records;
+mod schema;
+
+pub use approvals::Previews;
+use axum::Router;
+use axum::extract::Query;
+use axum::http::Uri;
+use axum::routing::get;
+pub use chain::ChainWatch;
+use podseal::record::Hash;
+use utoipa::OpenApi;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::refusal::Refusal;
+
+const DEFAULT_PAGE: usize = 50;
+const MAX_PAGE: usize = 500;
+
+#[derive(OpenApi)]
+#[openapi(info(title = "podseal", description = "Attest an AI agent's requests, and read their chain."), security((), ("token" = [])))]
+struct Description;
+
+pub fn routes() -> Router {
+    let (router, mut description) = OpenApiRouter::with_openapi(Description::openapi())
+        .routes(routes!(attest::one))
+        .routes(routes!(attest::batch))
+        .routes(routes!(records::list))
+        .routes(routes!(records::get))
+        .routes(routes!(chain::status))
+        .routes(routes!(approvals::list))
+        .routes(routes!(approvals::get))
+        .routes(routes!(approvals::review))
+        .routes(routes!(operations::reload))
+        .routes(routes!(operations::health))
+        .routes(routes!(operations::ready))
+        .routes(routes!(operations::metrics))
+        .split_for_parts();
+    description
+        .components
+        .get_or_insert_default()
+        .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    router.route("/openapi.json", get(async move || axum::Json(description.clone())))
+}
+
+pub fn probes() -> Router {
+    Router::new().route("/health", get(operations::health)).route("/ready", get(operations::ready))
+}
+
+fn query<T: serde::de::DeserializeOwned>(uri: &Uri) -> Result<T, Refusal> {
+    Query::try_from_uri(uri).map(|query| query.0).map_err(|error| Refusal::invalid(error.body_text()))
+}
+
+fn page_size(limit: Option<usize>) -> Result<usize, Refusal> {
+    Some(limit.unwrap_or(DEFAULT_PAGE))
+        .filter(|limit| (1..=MAX_PAGE).contains(limit))
+        .ok_or_else(|| Refusal::invalid(format!("`limit` must be from 1 to {MAX_PAGE}")))
+}
+
+/// The `blake3:` may be left out.
+fn ar_hash(text: &str) -> Result<Hash, Refusal> {
+    format!("blake3:{}", text.trim_start_matches("blake3:"))
+        .parse()
+        .map_err(|error| Refusal::invalid(format!("in `ar_hash`, {error}")))
+}
