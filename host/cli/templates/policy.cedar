@@ -1,0 +1,1 @@
+../../../guest-auditors/examples/policy.cedar
