@@ -1,6 +1,7 @@
 //! What each stage of the pipeline costs, beside floors that are measured in the same run.
 
 mod measure;
+mod sidecar;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -65,7 +66,9 @@ async fn main() -> Result<()> {
     row("parse and check one exported record", check, floors.verify, "verifications");
     row("warm start", warm.as_secs_f64() * 1e6, cold.as_secs_f64() * 1e6, "cold starts");
 
-    auditors(folder.path(), &floors).await
+    auditors(folder.path(), &floors).await?;
+    drop((defaults, bare));
+    sidecar::added_latency(folder.path()).await
 }
 
 async fn auditors(folder: &Path, floors: &Floors) -> Result<()> {

@@ -5,6 +5,7 @@ mod attest;
 mod authors;
 mod config;
 mod inspect;
+mod serve;
 mod vectors;
 mod verify;
 

@@ -196,7 +196,10 @@ impl File {
         let keys = keys_under(command);
         for (key, value) in table {
             match (command.find_subcommand(key), value) {
-                (Some(subcommand), Value::Table(table)) => self.check_keys(subcommand, table)?,
+                // `auditor` is both a command and a flag.
+                (Some(subcommand), Value::Table(table)) if !table.contains_key("source") => {
+                    self.check_keys(subcommand, table)?
+                }
                 (_, Value::Table(_)) if keys.contains(key) => {
                     bail!(
                         self.at(

@@ -51,6 +51,10 @@ pub use podseal_record::Verdict;
 pub use publisher::Publisher;
 pub use request::Request;
 
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
 fn now() -> record::Timestamp {
     std::time::SystemTime::now().into()
 }

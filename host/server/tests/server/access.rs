@@ -54,7 +54,10 @@ async fn a_token_has_only_its_scopes_fixes_the_principal_and_is_never_forwarded(
     send(rig.ask(CHAT).bearer_auth(&secret)).await.is(200);
     send(rig.ask(CHAT).bearer_auth("theirs").header("x-podseal-token", &secret)).await.is(200);
     assert!(rig.records().iter().all(|record| record["body"]["principal"] == "Agent::\"planner\""));
-    assert!(!format!("{:?}", rig.seen()).contains(&secret) && rig.seen()[1].headers["authorization"] == "Bearer theirs");
+    assert!(
+        !format!("{:?}", rig.seen()).contains(&secret)
+            && rig.seen()[1].headers["authorization"] == "Bearer theirs"
+    );
 }
 
 #[tokio::test]
@@ -64,7 +67,12 @@ async fn unsafe_settings_stop_start_up_before_anything_is_bound() {
         ("0.0.0.0:0", vec![], false, "needs tokens and TLS"),
         ("0.0.0.0:0", vec![token(vec![Scope::Attest])], false, "needs tokens and TLS"),
         ("[::]:0", vec![], true, "needs tokens and TLS"),
-        ("127.0.0.1:0", vec![token(vec![Scope::Attest, Scope::Approve])], false, "could approve its own requests"),
+        (
+            "127.0.0.1:0",
+            vec![token(vec![Scope::Attest, Scope::Approve])],
+            false,
+            "could approve its own requests",
+        ),
         ("127.0.0.1:0", vec![token(vec![]), token(vec![])], false, "repeats another's name"),
         ("openai=127.0.0.1:0", vec![], false, "add `--openai URL`"),
         ("127.0.0.1:0", vec![], true, "cannot open `missing.pem`"),
@@ -84,11 +92,22 @@ async fn tls_is_version_1_3_only_and_the_probes_need_none() {
     let rig = Rig::with(|config| {
         config.tls = Some(Tls::new(pem.path(), pem.path()));
         config.listen.insert(0, "health=127.0.0.1:0".parse().unwrap());
-    }).await;
+    })
+    .await;
     let get = async |version| {
         let trusted = reqwest::Certificate::from_der(issued.cert.der()).unwrap();
-        let client = reqwest::Client::builder().no_proxy().tls_certs_only([trusted]).tls_version_max(version).build().unwrap();
-        client.get(format!("https://{}/v1/records", rig.addresses[1])).send().await.map(|response| response.status().as_u16()).ok()
+        let client = reqwest::Client::builder()
+            .no_proxy()
+            .tls_certs_only([trusted])
+            .tls_version_max(version)
+            .build()
+            .unwrap();
+        client
+            .get(format!("https://{}/v1/records", rig.addresses[1]))
+            .send()
+            .await
+            .map(|response| response.status().as_u16())
+            .ok()
     };
     assert_eq!((get(Version::TLS_1_3).await, get(Version::TLS_1_2).await), (Some(200), None));
     send(rig.get("/ready")).await.is(200);

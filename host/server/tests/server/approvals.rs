@@ -9,8 +9,12 @@ async fn only_an_owners_token_approves_and_the_exact_call_then_passes_once() {
     let (owner, secret) = Token::generate("olga", vec![Scope::Approve]).unwrap();
     let rig = Rig::with(|config| config.tokens = vec![owner]).await;
     let pay = async |amount: u32, attempt: u32| {
-        let params = json!({"name": "pay", "arguments": {"amount": amount}, "_meta": {"progressToken": attempt}});
-        send(rig.post("/mcp", json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": params}))).await.json()["result"].take()
+        let params =
+            json!({"name": "pay", "arguments": {"amount": amount}, "_meta": {"progressToken": attempt}});
+        send(rig.post("/mcp", json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": params})))
+            .await
+            .json()["result"]
+            .take()
     };
     let parked = pay(1, 1).await;
     assert_contains(&parked["content"][0]["text"], "held by policy `ask-first`");

@@ -46,17 +46,24 @@ async fn a_caller_past_its_rate_gets_429() {
 async fn slow_clients_are_cut_off() {
     let rig = Rig::with(|config| config.client_timeout = Duration::from_millis(200)).await;
     let start = "POST /v1/attest HTTP/1.1\r\nhost: localhost\r\n";
-    for (sent, answer) in [(start.to_owned(), ""), (format!("{start}content-length: 99\r\n\r\n{{"), "HTTP/1.1 408")] {
+    for (sent, answer) in
+        [(start.to_owned(), ""), (format!("{start}content-length: 99\r\n\r\n{{"), "HTTP/1.1 408")]
+    {
         let (mut connection, mut text) = (TcpStream::connect(rig.addresses[0]).await.unwrap(), String::new());
         connection.write_all(sent.as_bytes()).await.unwrap();
-        tokio::time::timeout(Duration::from_secs(20), connection.read_to_string(&mut text)).await.unwrap().unwrap();
+        tokio::time::timeout(Duration::from_secs(20), connection.read_to_string(&mut text))
+            .await
+            .unwrap()
+            .unwrap();
         assert!(text.starts_with(answer), "{text}");
     }
 }
 
 #[tokio::test]
 async fn a_drain_finishes_what_it_can_and_records_the_rest() {
-    for (drain_timeout, finishes, status, last) in [(60_000, true, 200, "invoke response allow"), (50, false, 503, "shutdown")] {
+    for (drain_timeout, finishes, status, last) in
+        [(60_000, true, 200, "invoke response allow"), (50, false, 503, "shutdown")]
+    {
         let mut rig = Rig::with(|config| config.drain_timeout = Duration::from_millis(drain_timeout)).await;
         let provider = rig.will_stream();
         let in_progress = tokio::spawn(send(rig.ask(CHAT)));
@@ -74,14 +81,21 @@ async fn a_drain_finishes_what_it_can_and_records_the_rest() {
 async fn when_the_ledger_fails_nothing_is_forwarded_and_the_chain_resumes_afterwards() {
     let rig = Rig::new().await;
     let ledger = rusqlite::Connection::open(rig.folder.path().join("data/ledger.sqlite")).unwrap();
-    ledger.execute_batch("CREATE TRIGGER full BEFORE INSERT ON records BEGIN SELECT raise(FAIL, 'disk full'); END").unwrap();
+    ledger
+        .execute_batch(
+            "CREATE TRIGGER full BEFORE INSERT ON records BEGIN SELECT raise(FAIL, 'disk full'); END",
+        )
+        .unwrap();
     assert_eq!(send(rig.ask(CHAT)).await.is(503).header("retry-after"), "1");
     send(rig.get("/ready")).await.is(503);
     assert!(rig.seen().is_empty());
     ledger.execute_batch("DROP TRIGGER full").unwrap();
     let hash = send(rig.ask(CHAT)).await.is(200).header("x-podseal-ar").to_owned();
     let status = send(rig.get(&format!("/v1/attestation-chain/{hash}"))).await.json();
-    assert_eq!(json!([status["integrity"]["status"], status["splices"], status["latest_splices"][0]["sequence"]]), json!(["verified", 1, 1]));
+    assert_eq!(
+        json!([status["integrity"]["status"], status["splices"], status["latest_splices"][0]["sequence"]]),
+        json!(["verified", 1, 1])
+    );
 }
 
 #[tokio::test]
@@ -92,11 +106,15 @@ async fn a_bad_reload_keeps_the_old_rules_and_a_good_one_is_recorded() {
     let rig = Rig::with(|config| {
         config.tokens = vec![token];
         config.reload = Some(Arc::new(move || Ok(source.lock().unwrap().clone())));
-    }).await;
+    })
+    .await;
     let attest = async || send(rig.post("/v1/attest", json!({"input": "ada@acme.com"}))).await.is(200);
     rules.lock().unwrap().auditors = Some(vec!["missing".into()]);
     send(rig.post("/v1/reload", "")).await.is(401);
-    assert_contains(send(rig.post("/v1/reload", "").bearer_auth(&secret)).await.is(422).text, "neither a built-in auditor nor a file");
+    assert_contains(
+        send(rig.post("/v1/reload", "").bearer_auth(&secret)).await.is(422).text,
+        "neither a built-in auditor nor a file",
+    );
     attest().await;
     rules.lock().unwrap().auditors = Some(Vec::new());
     send(rig.post("/v1/reload", "").bearer_auth(&secret)).await.is(200);

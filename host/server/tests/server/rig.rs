@@ -67,25 +67,44 @@ impl Rig {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (url, state) = (format!("http://{}", listener.local_addr().unwrap()), provider.clone());
         let answer = async move |uri: axum::http::Uri, headers: HeaderMap, body: String| {
-            let seen = Seen { target: uri.to_string(), headers, json: serde_json::from_str(&body).unwrap_or_default() };
+            let seen = Seen {
+                target: uri.to_string(),
+                headers,
+                json: serde_json::from_str(&body).unwrap_or_default(),
+            };
             state.seen.lock().unwrap().push(seen);
-            state.script.lock().unwrap().pop_front().unwrap_or_else(|| axum::Json(json!({"id": "unscripted"})).into_response())
+            state
+                .script
+                .lock()
+                .unwrap()
+                .pop_front()
+                .unwrap_or_else(|| axum::Json(json!({"id": "unscripted"})).into_response())
         };
         tokio::spawn(axum::serve(listener, axum::Router::new().fallback(answer)).into_future());
 
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("rules.cedar"), RULES).unwrap();
-        std::fs::write(folder.path().join("rules.cedarschema"), "type Arguments = { path?: String };").unwrap();
-        let builder = Attester::builder(folder.path().join("data")).cache(Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
-        let attester = builder.policy("builtin:default").policy(folder.path()).max_request_bytes(1 << 20).open().await.unwrap();
+        std::fs::write(folder.path().join("rules.cedarschema"), "type Arguments = { path?: String };")
+            .unwrap();
+        let builder = Attester::builder(folder.path().join("data"))
+            .cache(Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
+        let attester = builder
+            .policy("builtin:default")
+            .policy(folder.path())
+            .max_request_bytes(1 << 20)
+            .open()
+            .await
+            .unwrap();
 
         let mut config = Config::default();
         config.listen = vec!["127.0.0.1:0".parse().unwrap()];
-        [config.openai, config.anthropic, config.mcp] = ["/v1", "", "/rpc"].map(|path| format!("{url}{path}").parse().ok());
+        [config.openai, config.anthropic, config.mcp] =
+            ["/v1", "", "/rpc"].map(|path| format!("{url}{path}").parse().ok());
         config.window_interval = Duration::ZERO;
         configure(&mut config);
         let (server, stop) = (Server::bind(config).await.unwrap(), CancellationToken::new());
-        let (addresses, stopped) = (server.addresses(), tokio::spawn(server.run(attester.clone(), stop.clone().cancelled_owned())));
+        let (addresses, stopped) =
+            (server.addresses(), tokio::spawn(server.run(attester.clone(), stop.clone().cancelled_owned())));
         let client = podseal_server::http_client(&url, Duration::from_secs(120)).unwrap();
         Self { folder, attester, addresses, stop, stopped, client, provider }
     }
@@ -113,7 +132,9 @@ impl Rig {
     /// The provider's next answer is a stream of whatever is sent here, which ends when it is dropped.
     pub fn will_stream(&self) -> mpsc::UnboundedSender<String> {
         let (sender, mut receiver) = mpsc::unbounded_channel();
-        let chunks = futures_util::stream::poll_fn(move |context| receiver.poll_recv(context).map(|chunk| chunk.map(Ok::<String, Infallible>)));
+        let chunks = futures_util::stream::poll_fn(move |context| {
+            receiver.poll_recv(context).map(|chunk| chunk.map(Ok::<String, Infallible>))
+        });
         self.will_answer(([("content-type", "text/event-stream; charset=utf-8")], Body::from_stream(chunks)));
         sender
     }
@@ -124,13 +145,21 @@ impl Rig {
 
     /// Every record after genesis.
     pub fn records(&self) -> Vec<Value> {
-        self.attester.ledger().records(Query::default()).unwrap().skip(1).map(|record| json!(record.unwrap())).collect()
+        self.attester
+            .ledger()
+            .records(Query::default())
+            .unwrap()
+            .skip(1)
+            .map(|record| json!(record.unwrap()))
+            .collect()
     }
 
     /// Each record as its event's kind, or as `action phase outcome`.
     pub fn story(&self) -> Vec<String> {
         let line = |body: &Value| match body["kind"].as_str().unwrap() {
-            "decision" => [&body["action"], &body["phase"], &body["decision"]["outcome"]].map(|word| word.as_str().unwrap()).join(" "),
+            "decision" => [&body["action"], &body["phase"], &body["decision"]["outcome"]]
+                .map(|word| word.as_str().unwrap())
+                .join(" "),
             kind => kind.into(),
         };
         self.records().iter().map(|record| line(&record["body"])).collect()
@@ -139,7 +168,11 @@ impl Rig {
 
 pub async fn send(request: RequestBuilder) -> Reply {
     let response = request.send().await.unwrap();
-    Reply { status: response.status().as_u16(), headers: response.headers().clone(), text: response.text().await.unwrap() }
+    Reply {
+        status: response.status().as_u16(),
+        headers: response.headers().clone(),
+        text: response.text().await.unwrap(),
+    }
 }
 
 /// Waits for something that happens in the background. The limit only ends a test that would hang.

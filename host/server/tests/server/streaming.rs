@@ -5,10 +5,12 @@ use crate::rig::{CHAT, MESSAGES, RESPONSES, Reply, Rig, eventually, send};
 use crate::{INJECTION, assert_contains};
 
 const FORMATS: [&str; 3] = [CHAT, RESPONSES, MESSAGES];
-const FILLER: &str = "The weather stays mild this week, with a little rain on the coast and clear evenings inland. ";
+const FILLER: &str =
+    "The weather stays mild this week, with a little rain on the coast and clear evenings inland. ";
 
 fn event(json: Value) -> String {
-    json["type"].as_str().map(|name| format!("event: {name}\r\n")).unwrap_or_default() + &format!("data: {json}\r\n\r\n")
+    json["type"].as_str().map(|name| format!("event: {name}\r\n")).unwrap_or_default()
+        + &format!("data: {json}\r\n\r\n")
 }
 
 fn chat(delta: Value) -> String {
@@ -19,7 +21,9 @@ fn text(format: &str, text: &str) -> String {
     match format {
         CHAT => chat(json!({"content": text})),
         RESPONSES => event(json!({"type": "response.output_text.delta", "output_index": 0, "delta": text})),
-        _ => event(json!({"type": "content_block_delta", "index": 0, "delta": {"type": "text_delta", "text": text}})),
+        _ => event(
+            json!({"type": "content_block_delta", "index": 0, "delta": {"type": "text_delta", "text": text}}),
+        ),
     }
 }
 
@@ -35,14 +39,22 @@ fn end(format: &str) -> String {
 fn call(format: &str, name: &str, arguments: &str) -> Vec<String> {
     let item = |arguments| json!({"type": "function_call", "name": name, "arguments": arguments});
     let (start, stop) = match format {
-        CHAT => (chat(json!({"tool_calls": [{"index": 0, "id": "c", "function": {"name": name}}]})), String::new()),
+        CHAT => (
+            chat(json!({"tool_calls": [{"index": 0, "id": "c", "function": {"name": name}}]})),
+            String::new(),
+        ),
         RESPONSES => (
             event(json!({"type": "response.output_item.added", "output_index": 1, "item": item("")})),
-            event(json!({"type": "response.function_call_arguments.done", "output_index": 1, "arguments": arguments}))
-                + &event(json!({"type": "response.output_item.done", "output_index": 1, "item": item(arguments)})),
+            event(
+                json!({"type": "response.function_call_arguments.done", "output_index": 1, "arguments": arguments}),
+            ) + &event(
+                json!({"type": "response.output_item.done", "output_index": 1, "item": item(arguments)}),
+            ),
         ),
         _ => (
-            event(json!({"type": "content_block_start", "index": 1, "content_block": {"type": "tool_use", "name": name, "input": {}}})),
+            event(
+                json!({"type": "content_block_start", "index": 1, "content_block": {"type": "tool_use", "name": name, "input": {}}}),
+            ),
             event(json!({"type": "content_block_stop", "index": 1})),
         ),
     };
@@ -60,7 +72,11 @@ fn pieces(text: &str, size: usize) -> Vec<String> {
 
 /// What a client makes of the strings at any of `pointers`.
 fn joined(reply: &Reply, pointers: &[&str]) -> String {
-    reply.events().iter().flat_map(|event| pointers.iter().filter_map(|pointer| event.pointer(pointer)?.as_str())).collect()
+    reply
+        .events()
+        .iter()
+        .flat_map(|event| pointers.iter().filter_map(|pointer| event.pointer(pointer)?.as_str()))
+        .collect()
 }
 
 fn text_of(reply: &Reply) -> String {
@@ -82,16 +98,19 @@ async fn stream(rig: &Rig, format: &str, events: impl IntoIterator<Item = String
 }
 
 async fn stream_text(rig: &Rig, format: &str, whole: &str, size: usize) -> Reply {
-    stream(rig, format, pieces(whole, size).iter().map(|piece| text(format, piece)).chain([end(format)])).await
+    stream(rig, format, pieces(whole, size).iter().map(|piece| text(format, piece)).chain([end(format)]))
+        .await
 }
 
 #[tokio::test]
 async fn a_value_is_masked_wherever_the_chunks_split() {
     let rig = Rig::new().await;
-    let whole = |mail, card| format!("{FILLER}Écrivez à {mail} 🦭. {FILLER}{FILLER}Pay with {card}, then {mail}");
+    let whole =
+        |mail, card| format!("{FILLER}Écrivez à {mail} 🦭. {FILLER}{FILLER}Pay with {card}, then {mail}");
     for format in FORMATS {
         for size in [1, 7, 50, 1000] {
-            let reply = stream_text(&rig, format, &whole("bob@acme.com", "4111 1111 1111 1111"), size).await.is(200);
+            let reply =
+                stream_text(&rig, format, &whole("bob@acme.com", "4111 1111 1111 1111"), size).await.is(200);
             assert_eq!(text_of(&reply), whole("[EMAIL]", "[CREDIT_CARD]"), "{format} in chunks of {size}");
             assert!(reply.text.trim_end().ends_with(end(format).trim_end().rsplit("data: ").next().unwrap()));
         }
@@ -101,14 +120,22 @@ async fn a_value_is_masked_wherever_the_chunks_split() {
 #[tokio::test]
 async fn a_secret_longer_than_the_holdback_does_not_start_to_leak() {
     let rig = Rig::new().await;
-    let noise = |seed: usize| podseal::record::Opening::from(*podseal::record::Digest::of(&seed.to_le_bytes()).as_bytes()).to_string().replace(['=', '+', '/'], "");
+    let noise = |seed: usize| {
+        podseal::record::Opening::from(*podseal::record::Digest::of(&seed.to_le_bytes()).as_bytes())
+            .to_string()
+            .replace(['=', '+', '/'], "")
+    };
     let lines: Vec<_> = (0..12).map(|line| noise(line) + &noise(line + 50)[..20]).collect();
     let key = format!("-----BEGIN {0} KEY-----\n{1}\n-----END {0} KEY-----", "RSA PRIVATE", lines.join("\n"));
     let token = format!("{0}hbGciOiJIUzI1NiJ9.{0}zdWIiOiJ4{1}.{2}", "eyJ", lines[..5].concat(), noise(99));
     for secret in [key, token] {
         let reply = stream_text(&rig, CHAT, &format!("{FILLER}\n{secret}\n{FILLER}{FILLER}"), 9).await;
         let passed = text_of(&reply);
-        assert!(passed.ends_with(FILLER) && lines.iter().all(|line| !passed.contains(&line[..12]) && !passed.contains(&line[40..52])), "{passed}");
+        assert!(
+            passed.ends_with(FILLER)
+                && lines.iter().all(|line| !passed.contains(&line[..12]) && !passed.contains(&line[40..52])),
+            "{passed}"
+        );
     }
 }
 
@@ -126,7 +153,10 @@ async fn text_flows_before_the_end_and_only_under_a_durable_record() {
         response.text().await.unwrap();
         let records = rig.records();
         let last = &records.last().unwrap()["body"];
-        assert_eq!([&last["labels"]["part"], &last["references"][0]["ar_hash"]], [&json!("whole"), &records[0]["ar_hash"]]);
+        assert_eq!(
+            [&last["labels"]["part"], &last["references"][0]["ar_hash"]],
+            [&json!("whole"), &records[0]["ar_hash"]]
+        );
     }
 }
 
@@ -142,7 +172,8 @@ async fn a_denial_in_mid_stream_ends_it_with_an_error_and_none_of_the_denied_tex
             tokio::time::sleep(std::time::Duration::from_millis(1)).await;
         }
         _ = provider.send(end(format));
-        let reply = Reply { status: 200, headers: response.headers().clone(), text: response.text().await.unwrap() };
+        let reply =
+            Reply { status: 200, headers: response.headers().clone(), text: response.text().await.unwrap() };
         assert!(FILLER.repeat(4).starts_with(&text_of(&reply)), "{}", text_of(&reply));
         assert_eq!(reply.events().pop().unwrap()["error"]["podseal"]["policies"], json!(["block-injection"]));
         assert_eq!(reply.text.contains("event: error"), format != CHAT);
@@ -157,25 +188,44 @@ async fn hold_mode_releases_nothing_of_a_reply_that_is_denied_at_its_end() {
         assert!(!denied.text.contains("weather"));
         assert_eq!(text_of(&stream_text(&rig, format, &FILLER.repeat(5), 20).await), FILLER.repeat(5));
     }
-    assert_eq!(rig.story()[..4], ["invoke request allow", "invoke response deny", "invoke request allow", "invoke response allow"]);
+    assert_eq!(
+        rig.story()[..4],
+        ["invoke request allow", "invoke response deny", "invoke request allow", "invoke response allow"]
+    );
 }
 
 #[tokio::test]
 async fn a_tool_call_is_held_until_it_is_complete_and_decided_once() {
     let rig = Rig::new().await;
     for format in FORMATS {
-        let around = |call: Vec<String>| [vec![text(format, FILLER); 3], call, vec![text(format, FILLER); 3], vec![end(format)]].concat();
-        for (name, arguments, rule) in [("shell", "{}", "no-shell"), ("read", r#"{"path": "\u002fetc/shadow"}"#, "no-etc")] {
+        let around = |call: Vec<String>| {
+            [vec![text(format, FILLER); 3], call, vec![text(format, FILLER); 3], vec![end(format)]].concat()
+        };
+        for (name, arguments, rule) in
+            [("shell", "{}", "no-shell"), ("read", r#"{"path": "\u002fetc/shadow"}"#, "no-etc")]
+        {
             let reply = stream(&rig, format, around(call(format, name, arguments))).await;
             assert_contains(&reply.text, rule);
-            assert!(!reply.text.contains(&format!("\"{name}\"")) && !reply.text.contains("u00"), "{}", reply.text);
+            assert!(
+                !reply.text.contains(&format!("\"{name}\"")) && !reply.text.contains("u00"),
+                "{}",
+                reply.text
+            );
         }
         let before = rig.story().len();
-        let reply = stream(&rig, format, around(call(format, "mail", r#"{"to": "bob\u0040acme.com"}"#))).await;
-        let arguments = joined(&reply, &["/choices/0/delta/tool_calls/0/function/arguments", "/delta", "/delta/partial_json"]);
+        let reply =
+            stream(&rig, format, around(call(format, "mail", r#"{"to": "bob\u0040acme.com"}"#))).await;
+        let arguments = joined(
+            &reply,
+            &["/choices/0/delta/tool_calls/0/function/arguments", "/delta", "/delta/partial_json"],
+        );
         assert_eq!(arguments.replace(FILLER, ""), r#"{"to":"[EMAIL]"}"#);
         assert!(!reply.text.contains("acme"));
-        assert_eq!(rig.story()[before..].iter().filter(|line| line.starts_with("call_tool")).count(), 1, "{format}");
+        assert_eq!(
+            rig.story()[before..].iter().filter(|line| line.starts_with("call_tool")).count(),
+            1,
+            "{format}"
+        );
     }
 }
 
@@ -183,7 +233,11 @@ async fn a_tool_call_is_held_until_it_is_complete_and_decided_once() {
 async fn unknown_fields_other_answers_and_repeats_of_the_text_are_audited_too() {
     let rig = Rig::new().await;
     let halves = ["bob@", "acme.com"];
-    let second = |piece| event(json!({"choices": [{"index": 1, "delta": {"content": piece}, "logprobs": {"content": [{"token": piece}]}}]}));
+    let second = |piece| {
+        event(
+            json!({"choices": [{"index": 1, "delta": {"content": piece}, "logprobs": {"content": [{"token": piece}]}}]}),
+        )
+    };
     let events = [
         halves.map(|piece| chat(json!({"reasoning_content": piece}))).to_vec(),
         vec![second(halves[0]), text(CHAT, "fine"), second(halves[1]), ": bob@acme.com\n\n".into()],
@@ -191,10 +245,18 @@ async fn unknown_fields_other_answers_and_repeats_of_the_text_are_audited_too() 
     ];
     let reply = stream(&rig, CHAT, events.concat()).await.is(200);
     assert!(!reply.text.contains("bob") && !reply.text.contains("acme"), "{}", reply.text);
-    assert_eq!(reply.events().pop().unwrap(), json!({"choices": [], "novel": "[EMAIL]", "usage": {"total_tokens": 9}}));
+    assert_eq!(
+        reply.events().pop().unwrap(),
+        json!({"choices": [], "novel": "[EMAIL]", "usage": {"total_tokens": 9}})
+    );
 
     let repeat = event(json!({"type": "response.output_text.done", "text": halves.concat()}));
-    let reply = stream(&rig, RESPONSES, halves.map(|piece| text(RESPONSES, piece)).into_iter().chain([repeat, end(RESPONSES)])).await;
+    let reply = stream(
+        &rig,
+        RESPONSES,
+        halves.map(|piece| text(RESPONSES, piece)).into_iter().chain([repeat, end(RESPONSES)]),
+    )
+    .await;
     assert_eq!(joined(&reply, &["/delta", "/text"]), "[EMAIL][EMAIL]");
 }
 
@@ -202,7 +264,8 @@ async fn unknown_fields_other_answers_and_repeats_of_the_text_are_audited_too() 
 async fn a_stream_that_breaks_off_or_breaks_its_format_releases_nothing_more() {
     let rig = Rig::new().await;
     let orphan = event(json!({"type": "content_block_delta", "index": 5, "delta": {"partial_json": "{}"}}));
-    let overloaded = event(json!({"type": "error", "error": {"type": "overloaded_error", "message": "Overloaded"}}));
+    let overloaded =
+        event(json!({"type": "error", "error": {"type": "overloaded_error", "message": "Overloaded"}}));
     for (format, last, expected) in [
         (CHAT, String::new(), "ended before its reply did"),
         (CHAT, "data: not json\n\n".into(), "malformed"),

@@ -1,0 +1,64 @@
+"""What podseal writes, read by tools that know only its published descriptions."""
+
+import json
+import urllib.request
+
+import jsonschema
+import pytest
+
+import verifier
+from harness import podseal, sidecar
+
+
+def test_an_independent_verifier_accepts_the_chain_and_opens_a_commitment(tmp_path):
+    request = {
+        "principal": "zoë",
+        "input": {"text": "café ≥ 200 🦭", "n": 2**60 + 1},
+        "metadata": {"model": "m"},
+    }
+    for _ in range(2):
+        outcome = json.loads(podseal(tmp_path, "attest", "--json", stdin=json.dumps(request)))
+    assert verifier.commitment(request, outcome["opening"]) == outcome["result"]["body"]["commitment"]
+    export, identity = podseal(tmp_path, "export"), podseal(tmp_path, "identity")
+    assert verifier.verify(export.splitlines(), identity) == 4
+    with pytest.raises(ValueError, match="record 1: altered body"):
+        verifier.verify(export.replace("zoë", "zoe").splitlines(), identity)
+
+
+def test_every_described_answer_matches_the_openapi_description(folder):
+    with (folder / "podseal.toml").open("a") as settings:
+        settings.write(podseal(folder, "token", "olga", "--scope", "approve,reload"))
+    owner = {"authorization": "Bearer " + (folder / "olga.token").read_text().strip()}
+    with sidecar(folder) as url:
+        description = json.load(urllib.request.urlopen(f"{url}/openapi.json"))
+        unvisited = {(path, method) for path, methods in description["paths"].items() for method in methods}
+
+        def visit(method, path, body=None, headers=None, **parameters):
+            data = None if body is None else json.dumps(body).encode()
+            request = urllib.request.Request(
+                url + path.format(**parameters), data, headers or {}, method=method.upper()
+            )
+            answer = json.load(urllib.request.urlopen(request))
+            schema = description["paths"][path][method]["responses"]["200"]["content"]["application/json"][
+                "schema"
+            ]
+            jsonschema.validate(answer, schema | {"components": description["components"]})
+            assert set(answer) <= set(
+                description["components"]["schemas"][schema["$ref"].split("/")[-1]]["properties"]
+            )
+            unvisited.discard((path, method))
+            return answer
+
+        record = visit("post", "/v1/attest", {"input": "ada@acme.com"})["result"]["ar_hash"]
+        call = {"input": {}, "action": "call_tool", "resource": "pay", "references": [record]}
+        [parked] = visit("post", "/v1/attest/batch", [call])["outcomes"]
+        visit("get", "/v1/records")
+        visit("get", "/v1/records/{ar_hash}", ar_hash=record)
+        visit("get", "/v1/attestation-chain/{ar_hash}", ar_hash=parked["result"]["ar_hash"])
+        visit("get", "/v1/approvals", headers=owner)
+        visit("get", "/v1/approvals/{id}", id=parked["approval"])
+        visit("post", "/v1/approvals/{id}", {"approve": False}, owner, id=parked["approval"])
+        visit("post", "/v1/reload", headers=owner)
+        visit("get", "/health")
+        visit("get", "/ready")
+        assert unvisited == {("/metrics", "get")}
