@@ -34,11 +34,14 @@
 //! Each call runs in a fresh instance, so a `static` that is filled on first use is filled on every
 //! call. Keep tables in constants, or build them in [`Auditor::prepare`].
 
+mod arena;
 mod descriptor;
 mod report;
 mod request;
 mod trial;
 
+#[doc(hidden)]
+pub use arena::Arena;
 pub use bindings::exports::podseal::auditor::audit::{
     Claim, ClaimSpec, ClaimType, ClaimValue, Descriptor, MetadataEntry, Phase, Report, Request, Segment,
     Setting, SettingSpec, SettingValue, Span,
@@ -61,13 +64,16 @@ pub trait Auditor {
     fn audit(request: &Request) -> Result<Report, String>;
 }
 
-/// Makes an [`Auditor`] the export of this crate's component. It adds nothing to a native build.
+/// Makes an [`Auditor`] the export of this crate's component, and sets the component's allocator.
+/// It adds nothing to a native build.
 #[macro_export]
 macro_rules! export {
     ($auditor:ty) => {
         #[cfg(target_family = "wasm")]
         #[allow(unsafe_code)]
         const _: () = {
+            #[global_allocator]
+            static ALLOCATOR: $crate::Arena = $crate::Arena::new();
             type Exported = $crate::Exported<$auditor>;
     $crate::bindings::export_component!(Exported with_types_in $crate::bindings);
         };

@@ -23,6 +23,7 @@ const RUST: &[File] = files! {
     "README.md" = "rust/README.md",
     "src/lib.rs" = "rust/src/lib.rs",
     "sdk/Cargo.toml" = "sdk/manifest.toml",
+    "sdk/src/arena.rs" = "sdk/src/arena.rs",
     "sdk/src/descriptor.rs" = "sdk/src/descriptor.rs",
     "sdk/src/lib.rs" = "sdk/src/lib.rs",
     "sdk/src/report.rs" = "sdk/src/report.rs",
