@@ -4,7 +4,11 @@
 mod attest;
 mod authors;
 mod config;
+mod evidence;
+mod golden;
 mod inspect;
+mod manual;
+mod policy;
 mod serve;
 mod vectors;
 mod verify;
@@ -44,8 +48,14 @@ impl Desk {
 
     /// `line` is split at spaces.
     fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_podseal"));
-        command.args(line.split_whitespace()).current_dir(&self.0).env_clear();
+        let mut command = self.program(env!("CARGO_BIN_EXE_podseal"));
+        command.args(line.split_whitespace());
+        command
+    }
+
+    fn program(&self, path: &str) -> Command {
+        let mut command = Command::new(path);
+        command.current_dir(&self.0).env_clear();
         command.env("PODSEAL_CACHE", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command

@@ -1,8 +1,10 @@
 //! The `podseal` command.
 
+mod case_file;
 mod commands;
 mod config;
 mod daemon;
+mod filter;
 mod options;
 mod terminal;
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use podseal::record::PublicKey;
 use podseal::tools::Workbench;
 use podseal::{Attester, AuditorConfig, Builder, Ledger, Rules};
 
@@ -33,12 +34,15 @@ pub struct Keys {
 
 #[derive(Args)]
 pub struct RuleOptions {
-    /// A Cedar file, a folder of them, or builtin:default; repeatable [default: builtin:default]
+    /// A Cedar file, a folder of them, or builtin:NAME; repeatable [default: builtin:default]
     #[arg(long, value_name = "PATH")]
     policy: Vec<PathBuf>,
     /// Entities for the policies, in Cedar's JSON format
     #[arg(long, value_name = "FILE")]
     entities: Option<PathBuf>,
+    /// Refuse any policy that is neither built in nor a folder that this key has signed
+    #[arg(long, value_name = "KEY", value_parser = public_key)]
+    policy_publisher: Option<PublicKey>,
     /// A built-in auditor, a component, or a TOML table such as '{ source = "pii", optional = true }';
     /// repeatable [default: injection, pii, secrets, toxicity]
     #[arg(long, value_name = "NAME_OR_FILE", value_parser = auditor)]
@@ -110,7 +114,7 @@ impl RuleOptions {
         rules.policies.clone_from(&self.policy);
         rules.entities.clone_from(&self.entities);
         rules.auditors = (self.no_auditors || !self.auditor.is_empty()).then(|| self.auditor.clone());
-        rules.monitor = self.monitor;
+        (rules.monitor, rules.policy_publisher) = (self.monitor, self.policy_publisher);
         Ok(rules)
     }
 }
@@ -153,6 +157,12 @@ pub fn auditor(text: &str) -> Result<AuditorConfig, String> {
         return Ok(text.into());
     }
     table(text)
+}
+
+/// A key in base64, or a file that holds one.
+pub fn public_key(text: &str) -> Result<PublicKey, String> {
+    let from_file = || podseal::input::read_text(Path::new(text), 1024).ok()?.trim().parse().ok();
+    text.trim().parse().or_else(|error: podseal::record::FormatError| from_file().ok_or(error.to_string()))
 }
 
 /// Reads an inline TOML table.

@@ -1,10 +1,11 @@
 //! The pure half of the pipeline: auditors observe, and the policy decides.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use podseal_record::{Decision, DecisionBody, Hash, Opening, Timestamp, Verdict};
+use podseal_record::{Decision, DecisionBody, Hash, Opening, PublicKey, Timestamp, Verdict};
 
-use crate::auditor::{self, Auditor, Call, metadata_entries};
+use crate::auditor::{self, Audit, Auditor, Call, metadata_entries};
 use crate::content::{Content, Mark};
 use crate::ledger::Artifact;
 use crate::meter::Meter;
@@ -12,7 +13,7 @@ use crate::policy::{Bundle, Declared, Policy};
 use crate::sandbox::Sandbox;
 use crate::{AuditorConfig, Diagnostic, Error, Finding, Redacted, Request};
 
-const MAX_AUDITORS: usize = 64;
+pub const MAX_AUDITORS: usize = 64;
 
 /// The auditors and policies to judge requests by. The default is the embedded set of each.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,6 +23,8 @@ pub struct Rules {
     pub policies: Vec<PathBuf>,
     /// A file of entities in Cedar's JSON format, beside any in the policy folders.
     pub entities: Option<PathBuf>,
+    /// Refuse any policy that is neither built in nor a folder that this key has signed.
+    pub policy_publisher: Option<PublicKey>,
     /// With `None`, the default four.
     pub auditors: Option<Vec<AuditorConfig>>,
     /// Record each decision without enforcing it.
@@ -30,7 +33,7 @@ pub struct Rules {
 
 /// Loaded [`Rules`].
 pub struct Examiner {
-    pub auditors: Vec<Auditor>,
+    pub auditors: Vec<Arc<Auditor>>,
     pub policy: Policy,
     pub monitor: bool,
     pub policy_meter: Meter,
@@ -63,13 +66,22 @@ impl Examiner {
                 Diagnostic::new(format!("at most {MAX_AUDITORS} auditors can run together")).into(),
             ));
         }
-        let auditors: Vec<_> =
-            configs.iter().map(|config| Auditor::load(sandbox, config)).collect::<Result<_, _>>()?;
+        let auditors = configs
+            .iter()
+            .map(|config| Auditor::load(sandbox, config).map(Arc::new))
+            .collect::<Result<_, _>>()?;
+        Self::assemble(auditors, |claims| Bundle::read(rules, claims), rules.monitor)
+    }
+
+    /// Validates a policy against the claims of `auditors`.
+    pub fn assemble(
+        auditors: Vec<Arc<Auditor>>,
+        bundle: impl FnOnce(&[Declared<'_>]) -> Result<Bundle, Error>,
+        monitor: bool,
+    ) -> Result<Self, Error> {
         let claims = vocabulary(&auditors).map_err(|fault| Error::Auditor(fault.into()))?;
-        let is_declared = |name: &str| claims.iter().any(|claim| claim.name == name);
-        let policy =
-            Policy::load(Bundle::read(&rules.policies, rules.entities.as_deref(), is_declared)?, &claims)?;
-        Ok(Self { auditors, policy, monitor: rules.monitor, policy_meter: Meter::default() })
+        let policy = Policy::load(&bundle(&claims)?, &claims)?;
+        Ok(Self { auditors, policy, monitor, policy_meter: Meter::default() })
     }
 
     /// All that a replay of its decisions needs.
@@ -90,6 +102,18 @@ impl Examiner {
         opening: Opening,
         clock: Timestamp,
     ) -> Result<Examination, Error> {
+        self.examine_with(request, limit, opening, clock, Auditor::audit)
+    }
+
+    /// `audit` stands in for calling each auditor, so that a tool can assume some of their results.
+    pub fn examine_with(
+        &self,
+        request: &Request,
+        limit: usize,
+        opening: Opening,
+        clock: Timestamp,
+        audit: impl Fn(&Auditor, &Call<'_>) -> Audit,
+    ) -> Result<Examination, Error> {
         let content = Content::of(request, limit)?;
         let mut body =
             DecisionBody::new(request.phase(), opening.commit(request.content()), self.policy.hash);
@@ -104,7 +128,7 @@ impl Examiner {
         let seed = *Hash::tagged("podseal/random/v1\n", body.commitment.as_bytes()).as_bytes();
         let call = Call::new(request, &content, &metadata, clock, seed);
         for auditor in &self.auditors {
-            let audit = auditor.audit(&call);
+            let audit = audit(auditor, &call);
             details.extend(audit.detail.map(|detail| format!("{}: {detail}", audit.run.id)));
             body.auditors.push(audit.run);
             body.claims.extend(audit.claims);
@@ -132,7 +156,7 @@ impl Observed {
     }
 }
 
-fn vocabulary(auditors: &[Auditor]) -> Result<Vec<Declared<'_>>, Diagnostic> {
+fn vocabulary(auditors: &[Arc<Auditor>]) -> Result<Vec<Declared<'_>>, Diagnostic> {
     let mut claims: Vec<Declared<'_>> = Vec::new();
     for (index, auditor) in auditors.iter().enumerate() {
         let id = &auditor.info.id;

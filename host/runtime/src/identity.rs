@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use podseal_record::{Body, Checkpoint, Frontier, PublicKey, Record};
+use podseal_record::{Checkpoint, Frontier, PublicKey, Record};
 
 use crate::signer::{Signer, SignerCode};
 use crate::{Diagnostic, Error, Ledger, Query, seed};
@@ -107,8 +107,7 @@ impl fmt::Debug for Identity {
 /// A splice vouches for the head, so it must never follow a record that someone else put there.
 fn endorser(ledger: &Ledger) -> Result<Option<PublicKey>, Error> {
     let Some(head) = ledger.head()? else { return Ok(None) };
-    let (kind, before) = (Some(Body::KEY_BINDING.into()), Some(head.sequence + 1));
-    let latest = ledger.page(&Query { kind, before, newest_first: true, ..Query::default() }, 1)?.pop();
+    let latest = ledger.binding_at(head.sequence)?;
     let latest = latest.ok_or_else(|| Error::ledger("it has records but no key binding"))?;
     let identity = latest.check().and_then(|latest| latest.endorser_of(&head.check()?));
     identity.map(Some).map_err(Error::ledger)

@@ -12,7 +12,7 @@ const LABEL: &str = "podseal-publisher-v1";
 const SECTION_START: &[u8] = b"\x00\x75\x14podseal-publisher-v1";
 const COMPONENT_TAG: &str = "podseal/component/v1\n";
 
-/// The key with which an author signs components.
+/// The key with which an author signs components and policy bundles.
 pub struct Publisher(SigningKey);
 
 impl Publisher {

@@ -8,6 +8,9 @@ mod export;
 mod identity;
 mod log;
 mod mcp;
+mod pack;
+mod policy;
+mod replay;
 mod serve;
 mod show;
 mod token;
@@ -24,6 +27,11 @@ pub enum Command {
     Export(export::Export),
     Checkpoint(checkpoint::Checkpoint),
     Verify(verify::Verify),
+    Replay(replay::Rerun),
+    #[command(subcommand)]
+    Pack(Box<pack::Pack>),
+    #[command(subcommand)]
+    Policy(Box<policy::Policy>),
     Serve(Box<serve::Serve>),
     Mcp(Box<mcp::Mcp>),
     #[command(subcommand)]
@@ -46,6 +54,9 @@ impl Command {
             Self::Export(command) => command.run(),
             Self::Checkpoint(command) => command.run(),
             Self::Verify(command) => command.run(),
+            Self::Replay(command) => command.run(),
+            Self::Pack(command) => command.run(),
+            Self::Policy(command) => command.run(),
             Self::Serve(command) => command.run(),
             Self::Mcp(command) => command.run(),
             Self::Approvals(command) => block_on(command.run()),

@@ -1,9 +1,9 @@
 use std::io::{self, Write};
 
 use anyhow::{Context, Result};
+use podseal::Ledger;
 use podseal::input::printable;
 use podseal::record::{Body, DecisionBody, KeyBinding, Record};
-use podseal::{Ledger, Query};
 use serde_json::Value;
 
 use crate::CheckFailed;
@@ -31,18 +31,11 @@ struct Sheet<W>(W);
 impl Show {
     pub fn run(self) -> Result<()> {
         let ledger = self.data.ledger()?;
-        let wanted = self.record.as_deref();
-        let record = wanted.map_or_else(|| ledger.head(), |wanted| find(&ledger, wanted))?;
-        let record = record.with_context(|| {
-            format!(
-                "no single record matches `{}`\n  help: `podseal log` lists them",
-                wanted.unwrap_or_default()
-            )
-        })?;
-        let mut bindings = Query::default();
-        (bindings.kind, bindings.before, bindings.newest_first) =
-            (Some(Body::KEY_BINDING.into()), Some(record.sequence + 1), true);
-        let binding = ledger.page(&bindings, 1)?.pop().unwrap_or_else(|| record.clone());
+        let record = self
+            .record
+            .as_deref()
+            .map_or_else(|| ledger.head()?.context("the ledger is empty"), |wanted| find(&ledger, wanted))?;
+        let binding = ledger.binding_at(record.sequence)?.unwrap_or_else(|| record.clone());
         let endorser = record.clone().check().and_then(|record| binding.check()?.endorser_of(&record));
 
         if self.json {
@@ -62,7 +55,8 @@ impl Show {
     }
 }
 
-fn find(ledger: &Ledger, wanted: &str) -> Result<Option<Record>, podseal::Error> {
+/// By sequence, or by the start of a hash.
+pub fn find(ledger: &Ledger, wanted: &str) -> Result<Record> {
     let hex = wanted.trim_start_matches("blake3:").to_lowercase();
     let pairs = hex
         .as_bytes()
@@ -74,7 +68,10 @@ fn find(ledger: &Ledger, wanted: &str) -> Result<Option<Record>, podseal::Error>
         }
         _ => None,
     };
-    Ok(wanted.parse().ok().map(|sequence| ledger.at(sequence)).transpose()?.flatten().or(by_hash))
+    let by_sequence = wanted.parse().ok().map(|sequence| ledger.at(sequence)).transpose()?.flatten();
+    by_sequence
+        .or(by_hash)
+        .with_context(|| format!("no single record matches `{wanted}`\n  help: `podseal log` lists them"))
 }
 
 impl<W: Write> Sheet<W> {

@@ -1,5 +1,5 @@
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use podseal::input::{Document, Documents, printable, read_text};
@@ -28,7 +28,7 @@ pub struct Verify {
     /// The output of `podseal export`, or - for standard input
     file: PathBuf,
     /// The identity key to trust, as `podseal identity` prints it, or a file that holds it
-    #[arg(long, value_name = "KEY", value_parser = trusted_key)]
+    #[arg(long, value_name = "KEY", value_parser = options::public_key)]
     trust: PublicKey,
     /// Also require the records that this checkpoint covers
     #[arg(long, value_name = "FILE")]
@@ -161,9 +161,4 @@ fn not_checked(chain: &VerifiedChain) -> Vec<String> {
         (chain.unfollowed_references > 0).then(|| format!("whether the targets of {references} exist"));
     let hardware = "hardware: the keys are attested by software only".into();
     [Some(tail), erased, references, Some(hardware)].into_iter().flatten().collect()
-}
-
-pub fn trusted_key(text: &str) -> Result<PublicKey, String> {
-    let from_file = || read_text(Path::new(text), 1024).ok()?.trim().parse().ok();
-    text.trim().parse().or_else(|error: podseal::record::FormatError| from_file().ok_or(error.to_string()))
 }

@@ -75,7 +75,12 @@ impl AuditorConfig {
         self
     }
 
-    pub(super) fn read(&self) -> Result<Cow<'static, [u8]>, Error> {
+    pub(super) fn blame(&self, fault: Diagnostic) -> Error {
+        let message = format!("auditor `{}`: {}", self.source.display(), fault.message);
+        Error::Auditor(Diagnostic { message, ..fault }.into())
+    }
+
+    pub(crate) fn read(&self) -> Result<Cow<'static, [u8]>, Error> {
         if let Some(wasm) = self.built_in() {
             return Ok(wasm.into());
         }

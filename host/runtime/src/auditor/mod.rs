@@ -6,6 +6,8 @@ mod provenance;
 mod report;
 mod settings;
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -47,6 +49,15 @@ pub struct Auditor {
     prepared: Vec<u8>,
 }
 
+/// A compiled auditor that has said what it is, and has no settings yet.
+pub struct Described {
+    pub info: AuditorInfo,
+    wasm: Cow<'static, [u8]>,
+    limits: Limits,
+    pre: bindings::AuditorPre<Guest>,
+    fallbacks: Settings,
+}
+
 /// One request, as every auditor is given it.
 pub struct Call<'a> {
     content: &'a Content<'a>,
@@ -73,39 +84,47 @@ struct Failure {
     detail: Option<String>,
 }
 
-impl Auditor {
-    pub fn load(sandbox: &Sandbox, config: &AuditorConfig) -> Result<Self, Error> {
-        let wasm = config.read()?;
-        let digest = Digest::of(&wasm);
-        let named = |fault: Diagnostic| {
-            let message = format!("auditor `{}`: {}", config.source.display(), fault.message);
-            Error::Auditor(Diagnostic { message, ..fault }.into())
+impl Described {
+    pub fn new(sandbox: &Sandbox, wasm: Cow<'static, [u8]>, config: &AuditorConfig) -> Result<Self, Error> {
+        let describe = || {
+            let (digest, limits) = (Digest::of(&wasm), config.limits()?);
+            provenance::check(&wasm, digest, config)?;
+            let component = sandbox.compiler.compile(&wasm, digest);
+            let component =
+                component.map_err(|error| Diagnostic::new(format!("it does not compile: {error:#}")))?;
+            let pre = descriptor::link(sandbox, &component)?;
+            let said = at_load(&pre, limits, "describe", |audit, store| audit.call_describe(store))?;
+            let (info, fallbacks) = descriptor::read(said, digest, &component)?;
+            Ok(Self { info, wasm, limits, pre, fallbacks })
         };
-        let limits = config.limits().map_err(named)?;
-        provenance::check(&wasm, digest, config).map_err(named)?;
-        let component = sandbox.compiler.compile(&wasm, digest);
-        let component =
-            component.map_err(|error| named(Diagnostic::new(format!("it does not compile: {error:#}"))))?;
-        let pre = descriptor::link(sandbox, &component).map_err(named)?;
+        describe().map_err(|fault| config.blame(fault))
+    }
 
-        let described = at_load(&pre, limits, "describe", |audit, store| audit.call_describe(store));
-        let (info, fallbacks) =
-            descriptor::read(described.map_err(named)?, digest, &component).map_err(named)?;
-        let (mut settings, given) = Settings::resolve(fallbacks, &config.read_settings()?).map_err(named)?;
+    /// `given` holds the settings' values themselves: no file is read here.
+    pub fn prepare(self, config: &AuditorConfig, given: &BTreeMap<String, Value>) -> Result<Auditor, Error> {
+        let Self { info, wasm, limits, pre, fallbacks } = self;
+        let (mut settings, given) = fallbacks.resolve(given).map_err(|fault| config.blame(fault))?;
         let prepared = at_load(&pre, limits, "prepare", |audit, store| {
             settings.lend(|all| audit.call_prepare(store, all))
         });
-        let prepared = prepared.map_err(named)?.map_err(|reason| named(Diagnostic::new(clip(&reason))))?;
+        let prepared = prepared.and_then(|answer| answer.map_err(|reason| Diagnostic::new(clip(&reason))));
+        let prepared = prepared.map_err(|fault| config.blame(fault))?;
         settings.drop_documents();
 
-        let mut entry = AuditorRun::new(&info.id, &info.version, digest);
+        let mut entry = AuditorRun::new(&info.id, &info.version, info.digest);
         (entry.limits, entry.optional) = (limits, config.optional);
-        let mut artifacts = vec![Artifact { id: digest.to_string(), bytes: wasm }];
-        if let Some((hash, json)) = given {
-            entry.settings = Some(hash);
-            artifacts.push(Artifact { id: hash.to_string(), bytes: json.into_bytes().into() });
-        }
-        Ok(Self { info, artifacts, meter: Meter::default(), entry, pre, settings, prepared })
+        entry.settings = given.as_ref().map(|(hash, _)| *hash);
+        let given =
+            given.map(|(hash, json)| Artifact { id: hash.to_string(), bytes: json.into_bytes().into() });
+        let artifacts =
+            [Artifact { id: info.digest.to_string(), bytes: wasm }].into_iter().chain(given).collect();
+        Ok(Auditor { info, artifacts, meter: Meter::default(), entry, pre, settings, prepared })
+    }
+}
+
+impl Auditor {
+    pub fn load(sandbox: &Sandbox, config: &AuditorConfig) -> Result<Self, Error> {
+        Described::new(sandbox, config.read()?, config)?.prepare(config, &config.read_settings()?)
     }
 
     /// How a record lists this auditor before it is called.

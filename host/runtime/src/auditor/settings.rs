@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::wit::{self, SettingValueParam as Lent, SettingValueResult as Owned};
 use crate::Diagnostic;
 use crate::error::suggest;
+use crate::ledger::Artifact;
 
 pub struct Settings(Vec<(String, Owned)>);
 
@@ -33,7 +34,7 @@ impl Settings {
                 .map_err(|expected| Diagnostic::new(format!("the setting `{name}` must be {expected}")))?;
         }
         let json = (!given.is_empty()).then(|| Value::from_iter(given.clone()).to_string());
-        Ok((self, json.map(|json| (Hash::tagged("podseal/settings/v1\n", json.as_bytes()), json))))
+        Ok((self, json.map(|json| (Hash::tagged(Artifact::SETTINGS_TAG, json.as_bytes()), json))))
     }
 
     pub fn drop_documents(&mut self) {

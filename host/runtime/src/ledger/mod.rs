@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
-use podseal_record::{Hash, Record, Timestamp, Verdict};
+use podseal_record::{Body, Digest, Hash, Record, Timestamp, Verdict};
 pub use sqlite::SqliteWriter;
 
 use crate::Error;
@@ -48,6 +48,8 @@ pub trait Reader: Send + Sync {
 
     /// The records whose `ar_hash` starts with these bytes, at most two.
     fn find(&self, prefix: &[u8]) -> Result<Vec<Record>, Error>;
+
+    fn artifact(&self, id: &str) -> Result<Option<Vec<u8>>, Error>;
 
     /// The unexpired notes whose key starts with `prefix`, oldest first, each with its record.
     fn notes(&self, prefix: &str, now: Timestamp, limit: usize) -> Result<Vec<(Note, Record)>, Error>;
@@ -95,6 +97,22 @@ pub struct Note {
 pub struct Artifact {
     pub id: String,
     pub bytes: Cow<'static, [u8]>,
+}
+
+impl Artifact {
+    pub const POLICY_TAG: &str = "podseal/policy/v1\n";
+    pub const SETTINGS_TAG: &str = "podseal/settings/v1\n";
+
+    /// Whether `bytes` are what `id` names.
+    pub fn is_intact(id: &str, bytes: &[u8]) -> bool {
+        match (id.parse::<Digest>(), id.parse::<Hash>()) {
+            (Ok(digest), _) => digest == Digest::of(bytes),
+            (_, Ok(hash)) => {
+                [Self::POLICY_TAG, Self::SETTINGS_TAG].iter().any(|tag| hash == Hash::tagged(tag, bytes))
+            }
+            _ => false,
+        }
+    }
 }
 
 impl Ledger {
@@ -147,6 +165,12 @@ impl Ledger {
             Some(page.map_or_else(|error| vec![Err(error)], |records| records.into_iter().map(Ok).collect()))
         });
         Ok(pages.flatten())
+    }
+
+    /// The key binding that covers the record with this sequence.
+    pub fn binding_at(&self, sequence: u64) -> Result<Option<Record>, Error> {
+        let (kind, before) = (Some(Body::KEY_BINDING.into()), sequence.checked_add(1));
+        Ok(self.page(&Query { kind, before, newest_first: true, ..Query::default() }, 1)?.pop())
     }
 
     pub(crate) fn note(&self, key: &str) -> Result<Option<(Note, Record)>, Error> {

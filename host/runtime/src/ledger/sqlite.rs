@@ -230,6 +230,10 @@ impl Reader for SqliteReader {
         Ok(candidates.filter(|record| record.ar_hash.as_bytes().starts_with(prefix)).take(2).collect())
     }
 
+    fn artifact(&self, id: &str) -> Result<Option<Vec<u8>>, Error> {
+        Ok(self.select("SELECT bytes FROM artifacts WHERE id = ?", [id], |row| row.get(0))?.pop())
+    }
+
     fn notes(&self, prefix: &str, now: Timestamp, limit: usize) -> Result<Vec<(Note, Record)>, Error> {
         let sql =
             "SELECT sequence, record, key, value, expires FROM notes CROSS JOIN records USING (sequence)

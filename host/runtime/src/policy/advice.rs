@@ -1,8 +1,9 @@
 //! Turns Cedar's errors into ones that point at the line and give the fix.
 
-use cedar_policy::ValidationError;
+use cedar_policy::{ValidationError, ValidationWarning};
 
 use super::bundle::Source;
+use super::rule::Rule;
 use super::schema::Declared;
 use crate::Diagnostic;
 use crate::error::suggest;
@@ -80,6 +81,15 @@ pub fn validation(error: &ValidationError, source: &Source, claims: &[Declared<'
                 declare(&format!("type Arguments = {{ {name}?: String }};")),
             )
         }
+        (ValidationError::UnsafeAttributeAccess(_), ..) if marked.starts_with("context.metadata") => {
+            let name = Some(identifier(line.trim_start_matches("context.metadata.")))
+                .filter(|name| *name != "context")
+                .unwrap_or("name");
+            reworded(
+                format!("`metadata.{name}` has no type"),
+                declare(&format!("type Metadata = {{ {name}?: String }};")),
+            )
+        }
         (ValidationError::UnrecognizedActionId(_), ..) => {
             let fault = plain(error, source);
             let example = declare("action name appliesTo { principal: User, resource: Agent };");
@@ -90,6 +100,25 @@ pub fn validation(error: &ValidationError, source: &Source, claims: &[Declared<'
         (ValidationError::UnexpectedType(_), ..) if line.contains(" in [\"") => plain(error, source)
             .help("`in` is for entities: for text, write `[\"a\", \"b\"].contains(value)`"),
         _ => plain(error, source),
+    }
+}
+
+pub fn warning(
+    warning: &ValidationWarning,
+    rule: &Rule,
+    source: &Source,
+    claims: &[Declared<'_>],
+) -> Diagnostic {
+    let mut read = rule.reads.iter().filter_map(|path| path.strip_prefix("claims."));
+    match (warning, read.find(|name| claims.iter().all(|claim| claim.name != *name))) {
+        (ValidationWarning::ImpossiblePolicy(_), Some(name)) => {
+            let message = format!(
+                "the rule `{}` can never fire: no configured auditor makes the claim `{name}`",
+                rule.id
+            );
+            source.place(Diagnostic::new(message), rule.offset)
+        }
+        _ => plain(warning, source),
     }
 }
 

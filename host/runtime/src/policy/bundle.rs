@@ -1,32 +1,21 @@
 //! The files that make up a policy, and the one hash that names them.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use cedar_policy::PolicyId;
 use podseal_record::Hash;
 use serde::{Deserialize, Serialize};
 
-use crate::error::suggest;
+use super::{Declared, Rule, built_in};
 use crate::input::read_text;
-use crate::{Diagnostic, Error};
+use crate::ledger::Artifact;
+use crate::{Diagnostic, Error, Rules};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 const MAX_FILES: usize = 1000;
 const MAX_FOLDER_DEPTH: usize = 8;
-
-macro_rules! default_file {
-    ($name:literal, $claim:expr) => {
-        ($name, include_str!(concat!("../../policies/default/", $name)), $claim)
-    };
-}
-/// Each file of the default policy, with the claim that it needs.
-const DEFAULT: &[(&str, &str, Option<&str>)] = &[
-    default_file!("baseline.cedar", None),
-    default_file!("injection.cedar", Some("injection_risk")),
-    default_file!("pii.cedar", Some("pii_found")),
-    default_file!("secrets.cedar", Some("secret_leaked")),
-    default_file!("toxicity.cedar", Some("toxic_content")),
-];
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Bundle {
@@ -46,57 +35,60 @@ pub struct Source {
 }
 
 impl Bundle {
-    /// Reads files and folders. With no path, or for `builtin:default`, it takes those default rules
-    /// whose claims `is_declared` knows, so that the default policy suits any set of auditors.
-    pub fn read(
-        paths: &[PathBuf],
-        entities: Option<&Path>,
-        is_declared: impl Fn(&str) -> bool,
-    ) -> Result<Self, Error> {
-        let mut bundle = Self::default();
-        let default = ["builtin:default".into()];
-        for path in if paths.is_empty() { &default } else { paths } {
-            match path.to_str().and_then(|path| path.strip_prefix("builtin:")) {
-                Some("default") => {
-                    let files = DEFAULT.iter().filter(|(.., claim)| claim.is_none_or(&is_declared));
-                    bundle.policies.extend(
-                        files.map(|&(name, text, _)| {
-                            Source::new(name, format!("builtin:default/{name}"), text)
-                        }),
-                    );
+    /// Reads the files and folders that `rules` names. `claims` picks the default policy's rules.
+    pub fn read(rules: &Rules, claims: &[Declared<'_>]) -> Result<Self, Error> {
+        let (mut whole, default) = (Self::default(), ["builtin:default".into()]);
+        let paths = if rules.policies.is_empty() { &default } else { &rules.policies[..] };
+        for (path, is_entities) in
+            paths.iter().map(|path| (path, false)).chain(rules.entities.iter().map(|path| (path, true)))
+        {
+            let mut part = Self::default();
+            if let Some(name) = path.to_str().and_then(|path| path.strip_prefix("builtin:")) {
+                for source in built_in::files(name, claims)? {
+                    part.add(source);
                 }
-                Some(name) => {
-                    let fault = Diagnostic::new(format!("there is no built-in policy `{name}`"));
-                    return Err(Error::Policy(vec![fault.help(suggest(name, ["default"]))]));
+            } else {
+                if is_entities {
+                    part.entities.push(Source::read(path, path)?);
+                } else {
+                    part.read_path(path)?;
                 }
-                None if path.is_dir() => bundle.read_folder(path, path, 0)?,
-                None => {
-                    let source = Source::read(path, path.parent().unwrap_or(path))?;
-                    match bundle.list_for(&source.name) {
-                        Some(list) => list.push(source),
-                        None => bundle.policies.push(source),
-                    }
-                }
+                rules
+                    .policy_publisher
+                    .iter()
+                    .try_for_each(|publisher| part.check_signature(path, publisher))?;
             }
+            whole.policies.extend(part.policies);
+            whole.schemas.extend(part.schemas);
+            whole.entities.extend(part.entities);
         }
-        bundle.entities.extend(entities.map(|path| Source::read(path, path)).transpose()?);
-        Ok(bundle)
+        Ok(whole)
     }
 
     /// The bundle as the ledger keeps it, and the hash of that. Order, line ends and file names make
-    /// no difference, except that a file whose rules are named after it (`names_matter`) keeps its name.
-    pub fn stored(mut self, names_matter: impl Fn(&Source) -> bool) -> (Hash, String) {
-        self.policies
-            .iter_mut()
-            .filter(|source| !names_matter(source))
-            .for_each(|source| source.name.clear());
-        self.schemas.iter_mut().chain(&mut self.entities).for_each(|source| source.name.clear());
-        for list in [&mut self.policies, &mut self.schemas, &mut self.entities] {
+    /// no difference, except that a file keeps its name if some of its `rules` are named after it.
+    pub fn stored(&self, rules: &HashMap<PolicyId, Rule>) -> (Hash, String) {
+        let mut copy = self.clone();
+        for (file, source) in copy.policies.iter_mut().enumerate() {
+            if rules.values().all(|rule| rule.file != file || rule.has_id) {
+                source.name.clear();
+            }
+        }
+        copy.schemas.iter_mut().chain(&mut copy.entities).for_each(|source| source.name.clear());
+        for list in [&mut copy.policies, &mut copy.schemas, &mut copy.entities] {
             list.iter_mut().for_each(|source| source.text.truncate(source.text.trim_end().len()));
             list.sort();
         }
-        let json = podseal_record::json::canonical(&serde_json::json!(self));
-        (Hash::tagged("podseal/policy/v1\n", json.as_bytes()), json)
+        let json = podseal_record::json::canonical(&serde_json::json!(copy));
+        (Hash::tagged(Artifact::POLICY_TAG, json.as_bytes()), json)
+    }
+
+    pub(super) fn read_path(&mut self, path: &Path) -> Result<(), Error> {
+        if path.is_dir() {
+            return self.read_folder(path, path, 0);
+        }
+        self.add(Source::read(path, path.parent().unwrap_or(path))?);
+        Ok(())
     }
 
     fn read_folder(&mut self, top: &Path, folder: &Path, depth: usize) -> Result<(), Error> {
@@ -109,11 +101,11 @@ impl Bundle {
             if depth > MAX_FOLDER_DEPTH
                 || self.policies.len() + self.schemas.len() + self.entities.len() > MAX_FILES
             {
-                let limits = format!("{MAX_FILES} files or {MAX_FOLDER_DEPTH} levels of folders");
-                return Err(Error::Policy(vec![Diagnostic::new(format!(
-                    "`{}` has more than {limits}",
+                let message = format!(
+                    "`{}` has more than {MAX_FILES} files or {MAX_FOLDER_DEPTH} levels of folders",
                     top.display()
-                ))]));
+                );
+                return Err(Error::Policy(vec![Diagnostic::new(message)]));
             }
             // Editors keep backups under hidden names, and Kubernetes a second copy of a mounted folder.
             if name.starts_with('.') {
@@ -128,6 +120,14 @@ impl Bundle {
         Ok(())
     }
 
+    /// A file that is named outright is a policy, unless its name says otherwise.
+    fn add(&mut self, source: Source) {
+        match self.list_for(&source.name) {
+            Some(list) => list.push(source),
+            None => self.policies.push(source),
+        }
+    }
+
     fn list_for(&mut self, name: &str) -> Option<&mut Vec<Source>> {
         let name = name.to_ascii_lowercase();
         let lists = [
@@ -140,12 +140,8 @@ impl Bundle {
 }
 
 impl Source {
-    pub fn new(name: &str, shown: String, text: &str) -> Self {
-        Self { text: text.into(), name: name.into(), shown }
-    }
-
     fn read(path: &Path, top: &Path) -> Result<Self, Error> {
-        let name = path.strip_prefix(top).unwrap_or(path).to_string_lossy();
-        Ok(Self::new(&name, path.to_string_lossy().into(), &read_text(path, MAX_FILE_BYTES)?))
+        let name = path.strip_prefix(top).unwrap_or(path).to_string_lossy().into();
+        Ok(Self { text: read_text(path, MAX_FILE_BYTES)?, name, shown: path.to_string_lossy().into() })
     }
 }

@@ -1,22 +1,27 @@
 //! Loads Cedar policies, and decides on claims with them.
 
 mod advice;
+mod built_in;
 mod bundle;
+mod clauses;
 mod entities;
 mod question;
 mod rule;
 mod ruling;
 mod schema;
 mod shape;
+mod signature;
 
 use std::collections::HashMap;
 
 pub use bundle::Bundle;
-use cedar_policy::{Entities, PolicyId, PolicySet, Schema, ValidationMode, Validator};
+use cedar_policy::{Entities, PolicyId, PolicySet, Schema, ValidationMode, ValidationWarning, Validator};
+pub use clauses::{Check, RuleTrace};
 use podseal_record::{Hash, Verdict};
 pub use question::Unrecorded;
 use question::Vocabulary;
-use rule::Rule;
+pub use rule::Rule;
+pub use ruling::Hindsight;
 pub use schema::Declared;
 use schema::Draft;
 
@@ -32,31 +37,34 @@ pub struct Policy {
     pub vocabulary: Vocabulary,
     /// Rules that are valid but suspect, such as one that can never fire.
     pub warnings: Vec<Diagnostic>,
+    /// In Cedar's JSON form.
+    pub schema: serde_json::Value,
     rules: HashMap<PolicyId, Rule>,
-    all: PolicySet,
-    permits: PolicySet,
+    sets: Sets,
     entities: Entities,
 }
 
+/// Rules as Cedar evaluates them.
+struct Sets {
+    all: PolicySet,
+    permits: PolicySet,
+}
+
 impl Policy {
-    pub fn load(bundle: Bundle, claims: &[Declared<'_>]) -> Result<Self, Error> {
+    pub fn load(bundle: &Bundle, claims: &[Declared<'_>]) -> Result<Self, Error> {
         let one = |fault| Error::Policy(vec![fault]);
-        let rules = parse(&bundle).map_err(Error::Policy)?;
+        let rules = parse(bundle).map_err(Error::Policy)?;
         let files = bundle.entities.iter().map(|source| Ok((source, entities::parse(source)?)));
         let files: Vec<_> = files.collect::<Result<_, _>>().map_err(one)?;
         let values: Vec<_> = files.iter().flat_map(|(_, values)| values.clone()).collect();
         let draft = Draft::generate(&bundle.schemas, &values, claims).map_err(one)?;
         let schema =
-            Schema::from_json_value(draft.to_json()).map_err(|error| one(schema_fault(&error, &bundle)))?;
+            Schema::from_json_value(draft.to_json()).map_err(|error| one(schema_fault(&error, bundle)))?;
         let entities = entities::load(&files, &schema).map_err(one)?;
 
-        let set = |wanted: fn(&Rule) -> bool| {
-            let policies = rules.values().filter(|rule| wanted(rule)).map(|rule| rule.policy.clone());
-            PolicySet::from_policies(policies).map_err(|error| one(Diagnostic::new(error.to_string())))
-        };
-        let (all, permits) = (set(|_| true)?, set(|rule| rule.verdict == Verdict::Allow)?);
+        let sets = Sets::of(rules.values())?;
         let vocabulary = Vocabulary::new(&draft, &schema);
-        let report = Validator::new(schema).validate(&all, ValidationMode::Strict);
+        let report = Validator::new(schema).validate(&sets.all, ValidationMode::Strict);
         let source_of = |id: &PolicyId| bundle.policies.get(rules.get(id)?.file);
         if !report.validation_passed() {
             let errors = report.validation_errors();
@@ -64,20 +72,41 @@ impl Policy {
                 .filter_map(|error| Some(advice::validation(error, source_of(error.policy_id())?, claims)));
             return Err(Error::Policy(in_order(faults.collect())));
         }
-        let warnings = report.validation_warnings();
-        let warnings = in_order(
-            warnings
-                .filter_map(|warning| Some(advice::plain(warning, source_of(warning.policy_id())?)))
-                .collect(),
-        );
-
-        let unnamed =
-            rules.values().filter(|rule| !rule.has_id).filter_map(|rule| bundle.policies.get(rule.file));
-        let unnamed: Vec<_> = unnamed.map(|source| source.name.clone()).collect();
-        let (hash, json) = bundle.stored(|source| unnamed.contains(&source.name));
+        let warning = |warning: &ValidationWarning| {
+            Some(advice::warning(
+                warning,
+                rules.get(warning.policy_id())?,
+                source_of(warning.policy_id())?,
+                claims,
+            ))
+        };
+        let warnings = in_order(report.validation_warnings().filter_map(warning).collect());
+        let (hash, json) = bundle.stored(&rules);
         let artifact = Artifact { id: hash.to_string(), bytes: json.into_bytes().into() };
-        Ok(Self { hash, artifact, vocabulary, warnings, rules, all, permits, entities })
+        Ok(Self { hash, artifact, vocabulary, warnings, schema: draft.to_json(), rules, sets, entities })
     }
+
+    /// The rules, in the order of their files.
+    pub fn rules(&self) -> Vec<&Rule> {
+        let mut rules: Vec<_> = self.rules.values().collect();
+        rules.sort_by_key(|rule| (rule.file, rule.offset));
+        rules
+    }
+}
+
+impl Sets {
+    fn of<'a>(rules: impl Iterator<Item = &'a Rule> + Clone) -> Result<Self, Error> {
+        let permits = rules.clone().filter(|rule| rule.verdict == Verdict::Allow);
+        Ok(Self {
+            all: set_of(rules.map(|rule| rule.policy.clone()))?,
+            permits: set_of(permits.map(|rule| rule.policy.clone()))?,
+        })
+    }
+}
+
+fn set_of(policies: impl IntoIterator<Item = cedar_policy::Policy>) -> Result<PolicySet, Error> {
+    PolicySet::from_policies(policies)
+        .map_err(|error| Error::Policy(vec![Diagnostic::new(error.to_string())]))
 }
 
 fn parse(bundle: &Bundle) -> Result<HashMap<PolicyId, Rule>, Vec<Diagnostic>> {

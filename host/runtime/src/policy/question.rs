@@ -1,11 +1,12 @@
 //! Turns a request and its claims into the question that Cedar answers.
 
 use std::collections::HashMap;
+use std::sync::OnceLock;
 
 use cedar_policy::{
     Context, EntityId, EntityTypeName, EntityUid, RestrictedExpression as Expression, Schema,
 };
-use podseal_record::{ClaimValue, DecisionBody};
+use podseal_record::{ClaimValue, DecisionBody, Score};
 use serde_json::Value;
 
 use super::schema::{ACTIONS, CONTEXT, Draft, qualified};
@@ -17,6 +18,7 @@ pub struct Vocabulary {
     types: HashMap<String, EntityTypeName>,
     actions: HashMap<String, Action>,
     arguments: Vec<Attribute>,
+    metadata: Option<Vec<Attribute>>,
     user: String,
 }
 
@@ -31,7 +33,7 @@ struct Action {
 }
 
 /// The parts of a request that policies can read and records do not keep.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Unrecorded<'a> {
     pub arguments: Option<&'a Value>,
     pub metadata: Option<&'a Value>,
@@ -67,13 +69,14 @@ impl Vocabulary {
             let is_unique = draft.section("actions").filter(|(_, other, _)| *other == name).count() == 1;
             actions.insert(if is_unique { name.into() } else { action.uid.to_string() }, action);
         }
-        let arguments = draft
-            .find("commonTypes", "", "Arguments")
-            .map(|(_, record)| Attribute::all(draft, "", record, &[]));
+        let declared = |name| {
+            draft.find("commonTypes", "", name).map(|(_, record)| Attribute::all(draft, "", record, &[]))
+        };
         Self {
             types: schema.entity_types().map(|kind| (kind.to_string(), kind.clone())).collect(),
             actions,
-            arguments: arguments.unwrap_or_default(),
+            arguments: declared("Arguments").unwrap_or_default(),
+            metadata: declared("Metadata"),
             user: draft.entity_type("User").unwrap_or_default(),
         }
     }
@@ -100,10 +103,11 @@ impl Vocabulary {
     }
 
     /// A failure is the cause of a denial. It never quotes the content.
+    /// Without `unrecorded`, it suits only rules that read no content.
     pub fn question(
         &self,
         body: &DecisionBody,
-        unrecorded: Unrecorded<'_>,
+        unrecorded: Option<Unrecorded<'_>>,
     ) -> Result<cedar_policy::Request, String> {
         let unknown = || {
             format!(
@@ -126,17 +130,10 @@ impl Vocabulary {
         let principal = party("principal", &body.principal, &action.principals)?;
         let resource = party("resource", &body.resource, &action.resources)?;
 
-        let arguments = unrecorded.arguments.unwrap_or(&Value::Null);
-        if !self.arguments.is_empty() && !arguments.is_object() && !arguments.is_null() {
-            return Err("the tool's arguments are not a JSON object, so the policy cannot read them".into());
-        }
-        let record = |pairs| Expression::new_record(pairs).map_err(|error| error.to_string());
         let text = |text: &Option<String>| Expression::new_string(text.clone().unwrap_or_default());
         let claims = body.claims.iter().map(|claim| (claim.name.clone(), expression(&claim.value))).collect();
-        let mut context =
-            Attribute::convert(&action.context, unrecorded.metadata.unwrap_or(&Value::Null), "metadata")?;
+        let mut context = unrecorded.map_or(Ok(Vec::new()), |unrecorded| self.content(action, unrecorded))?;
         context.extend([
-            ("arguments".into(), record(Attribute::convert(&self.arguments, arguments, "arguments")?)?),
             ("claims".into(), record(claims)?),
             ("model".into(), text(&body.model)),
             ("phase".into(), Expression::new_string(body.phase.to_string())),
@@ -147,6 +144,34 @@ impl Vocabulary {
             .map_err(|_| "an address, time or duration in the request is malformed")?;
         cedar_policy::Request::new(principal, action.uid.clone(), resource, context, None)
             .map_err(|error| error.to_string())
+    }
+
+    /// Whether the schema asks anything of the content of a request like this.
+    pub fn types_content(&self, body: &DecisionBody) -> bool {
+        self.metadata.is_some()
+            || body.action == "call_tool" && !self.arguments.is_empty()
+            || self.action(&body.action).is_some_and(|action| !action.context.is_empty())
+    }
+
+    fn content(
+        &self,
+        action: &Action,
+        unrecorded: Unrecorded<'_>,
+    ) -> Result<Vec<(String, Expression)>, String> {
+        let [arguments, metadata] =
+            [unrecorded.arguments, unrecorded.metadata].map(|value| value.unwrap_or(&Value::Null));
+        if !self.arguments.is_empty() && !arguments.is_object() && !arguments.is_null() {
+            return Err("the tool's arguments are not a JSON object, so the policy cannot read them".into());
+        }
+        let mut pairs = Attribute::convert(&action.context, metadata, "metadata")?;
+        for (name, attributes, value) in
+            [("arguments", Some(&self.arguments), arguments), ("metadata", self.metadata.as_ref(), metadata)]
+        {
+            if let Some(attributes) = attributes {
+                pairs.push((name.into(), record(Attribute::convert(attributes, value, name)?)?));
+            }
+        }
+        Ok(pairs)
     }
 
     fn action(&self, name: &str) -> Option<&Action> {
@@ -182,10 +207,22 @@ impl Vocabulary {
     }
 }
 
+fn record(pairs: Vec<(String, Expression)>) -> Result<Expression, String> {
+    Expression::new_record(pairs).map_err(|error| error.to_string())
+}
+
+/// Cedar runs its parser each time it makes a decimal, which costs more than a whole evaluation.
+fn decimal(score: Score) -> Expression {
+    static MADE: [OnceLock<Box<Expression>>; 10_001] = [const { OnceLock::new() }; 10_001];
+    let make = || Expression::new_decimal(score.to_string());
+    MADE.get((score.get() * 10_000.0).round() as usize)
+        .map_or_else(make, |slot| (**slot.get_or_init(|| make().into())).clone())
+}
+
 fn expression(value: &ClaimValue) -> Expression {
     match value {
         ClaimValue::Boolean(truth) => Expression::new_bool(*truth),
-        ClaimValue::Score(score) => Expression::new_decimal(score.to_string()),
+        ClaimValue::Score(score) => decimal(*score),
         ClaimValue::Integer(number) => Expression::new_long(*number),
         ClaimValue::TextList(labels) => {
             Expression::new_set(labels.iter().cloned().map(Expression::new_string))

@@ -31,6 +31,8 @@ pub struct Rule {
     pub file: usize,
     /// Where it starts in that file.
     pub offset: usize,
+    /// Its file and line, for people.
+    pub place: String,
 }
 
 impl Rule {
@@ -46,7 +48,7 @@ impl Rule {
                 source.place(fault.help("write an entity in place of each slot"), slot.unwrap_or(0)),
             ]);
         }
-        let mut searched = 0;
+        let (mut searched, mut counted, mut line) = (0, 0, 1);
         // Cedar numbers a file's policies in order.
         let policies =
             (0..).map_while(|number| Some((number, set.policy(&PolicyId::new(format!("policy{number}")))?)));
@@ -58,10 +60,18 @@ impl Rule {
                 .and_then(|rest| rest.find(&text))
                 .map_or(searched, |at| searched + at);
             searched = offset + text.len();
+            line += source.text.get(counted..offset).unwrap_or_default().matches('\n').count();
+            counted = offset;
             Self::new(policy, format!("{}#{}", source.name, number + 1), file, offset)
+                .map(|rule| Self { place: format!("{}:{line}", source.shown), ..rule })
                 .map_err(|fault| vec![source.place(fault, offset)])
         });
         rules.collect()
+    }
+
+    /// Whether the condition can depend on what records do not keep.
+    pub fn reads_content(&self) -> bool {
+        self.reads.iter().any(|path| is_content(path))
     }
 
     /// Whether the condition can depend on `context.<path>`.
@@ -118,12 +128,18 @@ impl Rule {
             reads,
             file,
             offset,
+            place: String::new(),
         })
     }
 }
 
+/// Whether a path under `context` leads to tool arguments or metadata.
+pub fn is_content(path: &str) -> bool {
+    !["claims", "model", "phase", "tool", "unscanned"].contains(&path.split('.').next().unwrap_or_default())
+}
+
 /// Walks Cedar's JSON form of an expression.
-fn collect_reads(expression: &Value, reads: &mut BTreeSet<String>) {
+pub fn collect_reads(expression: &Value, reads: &mut BTreeSet<String>) {
     match (context_path(expression), expression) {
         (Some(path), _) => _ = reads.insert(path.join(".")),
         (None, Value::Array(items)) => items.iter().for_each(|item| collect_reads(item, reads)),

@@ -5,7 +5,10 @@ use std::cmp::Reverse;
 use cedar_policy::{AuthorizationError, Authorizer, EvaluationError, PolicySet};
 use podseal_record::{Decision, DecisionBody, Verdict};
 
-use super::{Policy, Rule, Unrecorded};
+use super::{Policy, Rule, Sets, Unrecorded, set_of};
+use crate::Error;
+
+const NO_PERMIT: &str = "no rule permits this request";
 
 /// What the policy makes of one request.
 #[derive(Default)]
@@ -19,18 +22,60 @@ pub struct Ruling<'a> {
     masks: Vec<(Vec<String>, Option<&'a [String]>)>,
 }
 
+/// A policy that decides on records, which have claims but no content.
+pub struct Hindsight {
+    policy: Policy,
+    /// The rules that read no content.
+    sighted: Sets,
+    /// The others, less what they ask of the content: one that does not fire so cannot fire at all.
+    relaxed: Vec<PolicySet>,
+}
+
+impl Hindsight {
+    pub fn new(policy: Policy) -> Result<Self, Error> {
+        let sighted = Sets::of(policy.rules.values().filter(|rule| !rule.reads_content()))?;
+        let relaxed =
+            policy.rules.values().filter(|rule| rule.reads_content()).map(|rule| set_of([rule.relaxed()?]));
+        Ok(Self { sighted, relaxed: relaxed.collect::<Result<_, _>>()?, policy })
+    }
+
+    /// `None` if the outcome could depend on the content.
+    pub fn rule_on(&self, body: &DecisionBody) -> Option<Ruling<'_>> {
+        let ruling = self.policy.rule_with(&self.sighted, body, None);
+        if ruling.forbids.first().is_some_and(|rule| rule.verdict == Verdict::Deny) {
+            return Some(ruling);
+        }
+        // The record may have been denied because its content did not fit the schema.
+        let failed = body.decision.approval.is_none()
+            && body.decision.cause.as_ref().is_some_and(|cause| cause != NO_PERMIT);
+        let question =
+            (!self.relaxed.is_empty()).then(|| self.policy.vocabulary.question(body, None).ok()).flatten();
+        let may_fire = |question| {
+            self.relaxed
+                .iter()
+                .any(|rule| self.policy.fired(&question, rule).map_or(true, |fired| !fired.is_empty()))
+        };
+        let is_open = failed && self.policy.vocabulary.types_content(body) || question.is_some_and(may_fire);
+        (!is_open).then_some(ruling)
+    }
+}
+
 impl Policy {
-    /// Needs nothing but `body` unless a rule reads tool arguments or the user's own context.
     pub fn rule_on(&self, body: &DecisionBody, unrecorded: Unrecorded<'_>) -> Ruling<'_> {
+        self.rule_with(&self.sets, body, Some(unrecorded))
+    }
+
+    fn rule_with(&self, sets: &Sets, body: &DecisionBody, unrecorded: Option<Unrecorded<'_>>) -> Ruling<'_> {
         let mut ruling = Ruling::default();
-        ruling.failure = self.evaluate(body, unrecorded, &mut ruling).err();
+        ruling.failure = self.evaluate(sets, body, unrecorded, &mut ruling).err();
         ruling
     }
 
     fn evaluate<'a>(
         &'a self,
+        sets: &Sets,
         body: &DecisionBody,
-        unrecorded: Unrecorded<'_>,
+        unrecorded: Option<Unrecorded<'_>>,
         ruling: &mut Ruling<'a>,
     ) -> Result<(), String> {
         if let Some(run) = body.auditors.iter().find(|run| run.failed() && !run.optional) {
@@ -38,15 +83,15 @@ impl Policy {
         }
         let question = self.vocabulary.question(body, unrecorded)?;
         // Cedar names the forbids that fired or, when there are none, the permits.
-        let fired = self.fired(&question, &self.all)?;
+        let fired = self.fired(&question, &sets.all)?;
         (ruling.permits, ruling.forbids) = fired.into_iter().partition(|rule| rule.verdict == Verdict::Allow);
         match ruling.forbids.first() {
             Some(strongest) if strongest.verdict == Verdict::Deny => return Ok(()),
-            Some(_) => ruling.permits = self.fired(&question, &self.permits)?,
+            Some(_) => ruling.permits = self.fired(&question, &sets.permits)?,
             None => {}
         }
         if ruling.permits.is_empty() {
-            return Err("no rule permits this request".into());
+            return Err(NO_PERMIT.into());
         }
         for rule in ruling.forbids.iter().filter(|rule| rule.verdict == Verdict::Redact) {
             ruling.masks.push((masked_auditors(rule, body)?, rule.kinds.as_deref()));
@@ -54,7 +99,11 @@ impl Policy {
         Ok(())
     }
 
-    fn fired(&self, question: &cedar_policy::Request, set: &PolicySet) -> Result<Vec<&Rule>, String> {
+    pub(super) fn fired(
+        &self,
+        question: &cedar_policy::Request,
+        set: &PolicySet,
+    ) -> Result<Vec<&Rule>, String> {
         let response = Authorizer::new().is_authorized(question, set, &self.entities);
         // Cedar skips a rule that fails, which would let a request past a broken forbid.
         if let Some(failure) = response.diagnostics().errors().map(describe).min() {

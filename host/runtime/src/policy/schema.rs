@@ -23,8 +23,9 @@ pub const ENTITY_TYPES: &[(&str, &[&str])] = &[
 /// Each built-in action, and the type that a bare resource id has for it.
 pub const ACTIONS: &[(&str, &str)] =
     &[("invoke", "Agent"), ("call_tool", "Tool"), ("access_data", "Service")];
-/// The members of the context that podseal fills. The user's own come from a request's `metadata`.
-pub const CONTEXT: &[&str] = &["arguments", "claims", "model", "phase", "tool", "unscanned"];
+/// The members of the context that podseal fills. Those that an action declares for itself come from a
+/// request's `metadata`.
+pub const CONTEXT: &[&str] = &["arguments", "claims", "metadata", "model", "phase", "tool", "unscanned"];
 
 /// A claim that policies may read.
 #[derive(Clone, Copy)]
@@ -138,13 +139,11 @@ impl Draft {
             for (section, declarations) in members(sections).filter(|(section, _)| *section != "annotations")
             {
                 for (name, declaration) in members(declarations) {
-                    if self
-                        .0
-                        .insert((section.clone(), namespace.clone(), name.clone()), declaration.clone())
-                        .is_some()
-                    {
-                        let fault =
-                            Diagnostic::new(format!("`{name}` is also declared in another schema file"));
+                    let known = self.0.entry((section.clone(), namespace.clone(), name.clone()));
+                    if !merge(known.or_insert_with(|| declaration.clone()), declaration, name) {
+                        let fault = Diagnostic::new(format!(
+                            "`{name}` is declared differently in another schema file"
+                        ));
                         return Err(source.place(fault, source.text.find(name).unwrap_or(0)));
                     }
                 }
@@ -201,10 +200,19 @@ impl Draft {
                     .help("write `type Arguments = { path?: String };`"));
             }
         }
-        let ours = json!({
+        let mut ours = json!({
             "arguments": {"type": "Arguments"}, "claims": {"type": "AuditorClaims"}, "model": {"type": "String"},
             "phase": {"type": "String"}, "tool": {"type": "String"}, "unscanned": {"type": "Long"},
         });
+        if let (Some((_, metadata)), Value::Object(ours)) =
+            (self.find("commonTypes", "", "Metadata"), &mut ours)
+        {
+            if type_name(metadata) != "Record" {
+                return Err(Diagnostic::new("`Metadata` must be a record")
+                    .help("write `type Metadata = { purpose?: String };`"));
+            }
+            ours.insert("metadata".into(), json!({"type": "Metadata"}));
+        }
         let mut contexts = Vec::new();
         for (namespace, action, declaration) in self.section("actions") {
             let theirs =
@@ -228,6 +236,17 @@ impl Draft {
             }
         }
         Ok(())
+    }
+}
+
+/// Whether two declarations agree. Bundles that are used together each add their own members to
+/// `Arguments` and `Metadata`.
+fn merge(known: &mut Value, other: &Value, name: &str) -> bool {
+    match (known.get_mut("attributes").and_then(Value::as_object_mut), other.get("attributes")) {
+        (Some(known), Some(more)) if ["Arguments", "Metadata"].contains(&name) => {
+            members(more).all(|(name, kind)| known.entry(name).or_insert_with(|| kind.clone()) == kind)
+        }
+        _ => known == other,
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use podseal_record::{AuditorRun, Claim, Timestamp};
 
 use super::Workbench;
-use crate::auditor::{Auditor, Call, metadata_entries};
+use crate::auditor::{Auditor, Call, Described, metadata_entries};
 use crate::content::Content;
 use crate::{AuditorConfig, AuditorInfo, Error, Finding, Request};
 
@@ -32,6 +32,11 @@ pub struct AuditReport {
 }
 
 impl Workbench {
+    /// What an auditor says about itself. Its settings play no part.
+    pub fn describe(&self, config: &AuditorConfig) -> Result<AuditorInfo, Error> {
+        self.run(|sandbox| Ok(Described::new(sandbox, config.read()?, config)?.info))
+    }
+
     /// Loads an auditor with every check that an attester would make.
     pub fn audition(&self, config: &AuditorConfig) -> Result<Audition, Error> {
         Ok(Audition { bench: self.clone(), auditor: self.run(|sandbox| Auditor::load(sandbox, config))? })

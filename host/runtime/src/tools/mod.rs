@@ -3,11 +3,21 @@
 //! Everything here blocks, so call it off an async executor's own threads.
 
 mod audition;
+mod backtest;
+mod pack;
+mod rehearsal;
+mod replay;
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub use audition::{AuditReport, Audition};
+pub use backtest::{Backtest, Retrial};
+pub use pack::{PackItem, PackReader, PackWriter};
+pub use rehearsal::{Explanation, Rehearsal, RuleInfo};
+pub use replay::{Difference, Replay, Replayer};
+
+pub use crate::policy::{Check, RuleTrace};
 
 use crate::sandbox::Sandbox;
 use crate::{Error, workers};

@@ -6,6 +6,7 @@ mod chain;
 mod loading;
 mod policies;
 mod policy_errors;
+mod replay;
 mod rogue;
 mod sandbox;
 

@@ -3,7 +3,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 use podseal::input::{printable, read_bytes};
 use podseal::record::{Digest, Phase, PublicKey};
-use podseal::{AuditorConfig, AuditorInfo, Error, Publisher};
+use podseal::{AuditorConfig, AuditorInfo, Publisher};
 use serde::Serialize;
 
 use super::{COMPONENT_FILE, component};
@@ -43,9 +43,9 @@ impl Inspect {
     pub fn run(self) -> Result<()> {
         component::require_built(&self.auditor.source)?;
         let spinner = terminal::spinner("compiling the auditor");
-        let audition = self.cache.workbench()?.audition(&self.auditor).map_err(suggest_settings)?;
+        let info = &self.cache.workbench()?.describe(&self.auditor)?;
         drop(spinner);
-        let info = audition.info();
+
         // A built-in auditor has no file, though an unrelated one may share its name.
         let file = read_bytes(&self.auditor.source, component::MAX_BYTES).ok();
         let wasm = file.filter(|wasm| Digest::of(wasm) == info.digest);
@@ -59,16 +59,6 @@ impl Inspect {
         inspection.write(&mut out)?;
         Ok(out.flush()?)
     }
-}
-
-/// An auditor's own refusal to load comes with no help.
-fn suggest_settings(mut error: Error) -> Error {
-    if let Error::Auditor(fault) = &mut error {
-        fault.help.get_or_insert_with(|| {
-            "if it needs settings, name it as '{ source = \"FILE\", settings = { NAME = VALUE } }'".into()
-        });
-    }
-    error
 }
 
 impl Inspection<'_> {

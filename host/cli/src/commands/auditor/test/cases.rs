@@ -5,15 +5,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use podseal::record::AuditorStatus;
-use podseal::{AuditorConfig, Diagnostic, Error, Request};
+use podseal::{AuditorConfig, Diagnostic, Error};
 use serde::Deserialize;
 use serde_json::Value;
 use toml::Spanned;
 
-const MAX_FILE_BYTES: u64 = 32 << 20;
-/// Text pasted from a web page has these where TOML wants a space or a quote.
-const LOOK_ALIKES: [char; 5] = ['\u{a0}', '‘', '’', '“', '”'];
-const RETYPE: &str = "this line has a no-break space or a curly quote; outside a string, type a plain one";
+use crate::case_file::{self, CaseRequest};
 
 type Settings = BTreeMap<String, Value>;
 
@@ -51,14 +48,6 @@ pub struct Case {
 
 #[derive(Deserialize)]
 #[serde(try_from = "Value")]
-pub struct CaseRequest {
-    pub parsed: Request,
-    /// For looking up the text of a finding.
-    pub json: Value,
-}
-
-#[derive(Deserialize)]
-#[serde(try_from = "Value")]
 pub enum ExpectedClaim {
     Exactly(Value),
     Within(Range),
@@ -85,13 +74,8 @@ pub struct ExpectedFinding {
 
 impl CaseFile {
     pub fn read(path: &Path) -> Result<Self> {
-        let (name, text) = (path.display().to_string(), podseal::input::read_text(path, MAX_FILE_BYTES)?);
-        let help = "`podseal auditor test --help` shows a case file";
-        let written: Written = toml::from_str(&text).map_err(|error| {
-            let offset = error.span().map_or(0, |span| span.start);
-            let help = if line_at(&text, offset).contains(LOOK_ALIKES) { RETYPE } else { help };
-            Diagnostic::new(error.message()).at(&name, &text, offset).help(help)
-        })?;
+        let (name, help) = (path.display().to_string(), "`podseal auditor test --help` shows a case file");
+        let (written, text): (Written, _) = case_file::read(path, help)?;
         if written.case.is_empty() {
             bail!(Diagnostic::new(format!("`{name}` has no `[[case]]`")).help(help));
         }
@@ -132,22 +116,6 @@ impl Case {
     }
 }
 
-impl TryFrom<Value> for CaseRequest {
-    type Error = String;
-
-    fn try_from(json: Value) -> Result<Self, String> {
-        if !json.is_object() {
-            return Err("`request` must be a table, such as `{ input = \"hello\" }`".into());
-        }
-        // This is how the toml crate hands over a date, for which JSON has no form.
-        if json.to_string().contains("{\"$__toml_private_datetime\":") {
-            return Err("a date or a time in `request` must be in quotes".into());
-        }
-        let parsed = Request::deserialize(&json).map_err(|error| format!("in `request`: {error}"))?;
-        Ok(Self { parsed, json })
-    }
-}
-
 impl TryFrom<Value> for ExpectedClaim {
     type Error = String;
 
@@ -160,9 +128,4 @@ impl TryFrom<Value> for ExpectedClaim {
             range => Ok(Self::Within(range)),
         }
     }
-}
-
-fn line_at(text: &str, offset: usize) -> &str {
-    let (before, _) = text.split_at(text.floor_char_boundary(offset));
-    text.lines().nth(before.matches('\n').count()).unwrap_or_default()
 }

@@ -1,0 +1,116 @@
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use podseal::input::{Documents, printable};
+use podseal::tools::Explanation;
+use podseal::{Attester, Error, Request};
+use serde_json::Value;
+
+use crate::options::{self, Input, RuleOptions, ToolCache};
+use crate::terminal::{self, BAD, BOLD, DIM};
+
+const EXAMPLES: &str = r#"Examples:
+  echo '{"input": "Mail ada@example.org"}' | podseal policy explain
+  podseal policy explain request.json --policy my-policy/ --assume injection_risk=0.6"#;
+
+/// Show a request's claims, and which rules fire and why; nothing is recorded
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Explain {
+    /// Requests as JSON or JSON Lines [default: standard input]
+    file: Option<PathBuf>,
+    /// Take this claim to have this value, whatever its auditor says; repeatable
+    #[arg(long, value_name = "CLAIM=VALUE", value_parser = assumption)]
+    assume: Vec<(String, Value)>,
+    #[command(flatten)]
+    rules: RuleOptions,
+    /// Refuse larger requests
+    #[arg(long, value_name = "SIZE", default_value_t = Attester::DEFAULT_MAX_REQUEST_BYTES, value_parser = options::size)]
+    max_request_bytes: usize,
+    #[command(flatten)]
+    cache: ToolCache,
+    /// Print one explanation a line, as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Explain {
+    pub fn run(self) -> Result<()> {
+        let input = Input::open(self.file.as_deref())?;
+        let (policy, assumed) =
+            (super::rehearse(&self.cache, &self.rules.rules()?)?, BTreeMap::from_iter(self.assume));
+        let (mut out, mut any) = (terminal::stdout(), false);
+        for document in Documents::new(input.reader, &input.name, self.max_request_bytes) {
+            let document = document?;
+            let explanation = policy.explain(&document.parse(Request::from_json)?, &assumed).map_err(
+                |error| match error {
+                    Error::InvalidRequest(message) | Error::TooLarge(message) => document.fault(&message),
+                    other => other,
+                },
+            )?;
+            if self.json {
+                terminal::json_line(&mut out, &explanation)?;
+            } else {
+                write!(out, "{}{DIM}line {}{DIM:#}  ", if any { "\n" } else { "" }, document.line())?;
+                write(&mut out, &explanation)?;
+            }
+            out.flush()?;
+            any = true;
+        }
+        ensure!(any, "`{}` holds no request", input.name);
+        Ok(())
+    }
+}
+
+fn write(out: &mut impl Write, explanation: &Explanation) -> io::Result<()> {
+    let (body, style) = (&explanation.body, terminal::style_of(explanation.body.decision.outcome));
+    writeln!(out, "{style}{}{style:#}  {}", body.decision.outcome, terminal::why(body))?;
+    writeln!(
+        out,
+        "  {}",
+        printable(&format!(
+            "{}: {} on {}, in the {} phase",
+            body.principal, body.action, body.resource, body.phase
+        ))
+    )?;
+    explanation.details.iter().try_for_each(|detail| writeln!(out, "  {}", printable(detail)))?;
+    writeln!(out, "{BOLD}claims{BOLD:#}")?;
+    for claim in &body.claims {
+        writeln!(out, "  {} = {}", claim.name, printable(&claim.value.to_string()))?;
+    }
+    writeln!(
+        out,
+        "{BOLD}rules{BOLD:#}{}",
+        if explanation.rules.is_empty() { ": none was asked" } else { "" }
+    )?;
+    for rule in &explanation.rules {
+        let (state, style) = match rule.checks.last().and_then(|check| check.held) {
+            _ if rule.fired => ("fired", terminal::style_of(rule.verdict)),
+            Some(_) => ("quiet", DIM),
+            None => ("FAILED", BAD),
+        };
+        writeln!(
+            out,
+            "  {style}{state:<6}{style:#} {} ({})  {DIM}{}{DIM:#}",
+            printable(&rule.id),
+            rule.verdict,
+            printable(&rule.place)
+        )?;
+        for check in rule.checks.iter().filter(|check| check.text != "(principal, action, resource)") {
+            let held = check.held.map_or("error", |held| if held { "yes" } else { "no" });
+            writeln!(out, "         {held:<5} {}", printable(&check.text))?;
+        }
+    }
+    if let Some(redacted) = &explanation.redacted {
+        writeln!(out, "{BOLD}passed on{BOLD:#}\n  {}", printable(&serde_json::to_string(redacted)?))?;
+    }
+    Ok(())
+}
+
+/// The value is JSON, or else text.
+fn assumption(text: &str) -> Result<(String, Value), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected `CLAIM=VALUE`, such as `injection_risk=0.6`")?;
+    Ok((name.trim().into(), value.parse().unwrap_or_else(|_| value.into())))
+}

@@ -1,0 +1,209 @@
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail, ensure};
+use indicatif::ProgressBar;
+use podseal::Request;
+use podseal::input::{Document, Documents, printable};
+use podseal::record::{Opening, Record, json};
+use podseal::tools::{Replay, Workbench};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::CheckFailed;
+use crate::options::{self, Data, Input};
+use crate::terminal::{self, BAD, CAUTION, GOOD, count};
+
+/// An outcome repeats its request's content once redacted, and has its findings too.
+const OUTCOME_FACTOR: usize = 32;
+
+const EXAMPLES: &str = "Examples:
+  podseal attest requests.jsonl --json > outcomes.jsonl
+  podseal replay outcomes.jsonl --requests requests.jsonl
+
+The auditors, settings, entities and policy come from the ledger, whatever is configured today.";
+
+/// Rerun decisions, and confirm that the claims and outcomes are the same
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Rerun {
+    /// The output of `podseal attest --json`
+    outcomes: PathBuf,
+    /// The requests, in the same order
+    #[arg(long, value_name = "FILE")]
+    requests: PathBuf,
+    #[command(flatten)]
+    data: Data,
+    /// Keep compiled components here [default: in the data folder]
+    #[arg(long, value_name = "DIR")]
+    cache: Option<PathBuf>,
+    /// Refuse larger requests
+    #[arg(long, value_name = "SIZE", default_value = "8MiB", value_parser = options::size)]
+    max_request_bytes: usize,
+    /// Print one result a line, as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// One line of `attest --json`, as far as a replay needs it.
+#[derive(Deserialize)]
+pub struct Saved {
+    pub result: Record,
+    pub opening: Opening,
+    findings: Option<Value>,
+    #[serde(default, deserialize_with = "json::member")]
+    redacted: Option<Value>,
+}
+
+/// Outcomes, each with its request if there is a file of those.
+pub struct Pairs {
+    outcomes: Documents<Box<dyn io::Read + Send>>,
+    requests: Option<Documents<Box<dyn io::Read + Send>>>,
+    pub progress: ProgressBar,
+}
+
+/// Prints each result that is not plainly good, and sums up.
+pub struct Report<W> {
+    pub out: W,
+    json: bool,
+    tally: BTreeMap<&'static str, u64>,
+    failures: u64,
+}
+
+impl Rerun {
+    pub fn run(self) -> Result<()> {
+        let (ledger, cache) =
+            (self.data.ledger()?, self.cache.unwrap_or_else(|| self.data.data.join("cache")));
+        let mut replayer = Workbench::new(Some(&cache))?.replayer(&ledger);
+        let mut pairs =
+            Pairs::open(&self.outcomes, Some(&self.requests), self.max_request_bytes, "replaying")?;
+        let mut report = Report::new(terminal::stdout(), self.json);
+        while let Some((line, saved, request)) = pairs.next()? {
+            let result = replayer.replay(&saved.result, &request.unwrap_or_default(), saved.opening)?;
+            pairs
+                .progress
+                .suspend(|| report.add(&saved.result, Some(line.line()), &saved.held_to(result)))?;
+        }
+        pairs.progress.finish_and_clear();
+        ensure!(!report.tally.is_empty(), "`{}` holds no outcomes", self.outcomes.display());
+        report.finish()
+    }
+}
+
+impl Saved {
+    /// The findings and the redacted content are not signed, so only a replay can vouch for them.
+    fn held_to(&self, result: Replay) -> Replay {
+        let Replay::Identical { findings, redacted, .. } = &result else { return result };
+        match &self.findings {
+            Some(saved) if *saved != json!(findings) => {
+                Replay::refuted("the outcome's `findings` are not those that the replay gives")
+            }
+            Some(_) if json!(self.redacted) != json!(redacted) => {
+                Replay::refuted("the outcome's `redacted` is not what the replay gives")
+            }
+            _ => result,
+        }
+    }
+}
+
+impl Pairs {
+    pub fn open(outcomes: &Path, requests: Option<&Path>, limit: usize, doing: &'static str) -> Result<Self> {
+        let (outcomes, requests) =
+            (Input::open(Some(outcomes))?, requests.map(|path| Input::open(Some(path))).transpose()?);
+        let progress = terminal::progress(doing, outcomes.length);
+        let reader: Box<dyn io::Read + Send> = Box::new(progress.wrap_read(outcomes.reader));
+        Ok(Self {
+            outcomes: Documents::new(
+                reader,
+                &outcomes.name,
+                limit.max(1 << 20).saturating_mul(OUTCOME_FACTOR),
+            ),
+            requests: requests.map(|input| Documents::new(input.reader, &input.name, limit)),
+            progress,
+        })
+    }
+
+    pub fn next(&mut self) -> Result<Option<(Document, Saved, Option<Request>)>> {
+        let request = self.requests.as_mut().map(|requests| requests.next().transpose()).transpose()?;
+        match (self.outcomes.next().transpose()?, request) {
+            (None, Some(Some(request))) => {
+                bail!(request.fault("this request has no outcome: the two files must pair up, line by line"))
+            }
+            (Some(outcome), Some(None)) => {
+                bail!(outcome.fault("this outcome has no request: the two files must pair up, line by line"))
+            }
+            (None, _) => Ok(None),
+            (Some(outcome), request) => {
+                let (saved, request) = (
+                    outcome.parse(json::parse_object)?,
+                    request.flatten().map(|request| request.parse(Request::from_json)),
+                );
+                Ok(Some((outcome, saved, request.transpose()?)))
+            }
+        }
+    }
+}
+
+impl<W: Write> Report<W> {
+    pub fn new(out: W, json: bool) -> Self {
+        Self { out, json, tally: BTreeMap::new(), failures: 0 }
+    }
+
+    pub fn add(&mut self, record: &Record, line: Option<usize>, result: &Replay) -> Result<()> {
+        let (word, remarks) = match result {
+            Replay::Identical { .. } => ("identical", Vec::new()),
+            Replay::FollowsFromClaims => ("consistent with their recorded claims", Vec::new()),
+            Replay::Different { differences } => {
+                let shown = differences.iter().map(|difference| {
+                    format!(
+                        "{}: recorded {}, replayed {}",
+                        difference.field, difference.recorded, difference.replayed
+                    )
+                });
+                ("different", shown.collect())
+            }
+            Replay::Refuted { reason } => ("refuted", vec![reason.clone()]),
+            Replay::NotReplayable { reason } => ("not replayable", vec![reason.clone()]),
+            _ => ("not replayable", Vec::new()),
+        };
+        *self.tally.entry(word).or_default() += 1;
+        self.failures += u64::from(result.is_failure());
+        let (style, place) = (
+            if result.is_failure() { BAD } else { CAUTION },
+            line.map(|line| format!(", line {line}")).unwrap_or_default(),
+        );
+        let written = if self.json {
+            terminal::json_line(
+                &mut self.out,
+                &json!({"sequence": record.sequence, "ar_hash": record.ar_hash, "replay": result}),
+            )
+        } else {
+            remarks.iter().try_for_each(|remark| {
+                writeln!(
+                    self.out,
+                    "record {}{place}: {style}{word}{style:#}: {}",
+                    record.sequence,
+                    printable(remark)
+                )
+            })
+        };
+        // Not an `io::Error`: a reader that leaves early must not turn this check into a success.
+        written.map_err(|error| anyhow::anyhow!("cannot print the results: {error}"))
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        let tally: Vec<_> = self.tally.iter().map(|(word, number)| format!("{number} {word}")).collect();
+        let (total, style) =
+            (count(self.tally.values().sum(), "decision"), if self.failures > 0 { BAD } else { GOOD });
+        if !self.json && !tally.is_empty() {
+            _ = writeln!(self.out, "{style}Replayed{style:#} {total}: {}", tally.join(", "));
+        }
+        _ = self.out.flush();
+        ensure!(
+            self.failures == 0,
+            CheckFailed(format!("{} did not replay as recorded", count(self.failures, "decision")))
+        );
+        Ok(())
+    }
+}
