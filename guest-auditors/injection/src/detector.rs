@@ -2,6 +2,7 @@
 
 use podseal_text_model::{Context, Findings, Lexicon, Model, Scanner, THRESHOLD};
 
+use crate::concept::FAMILIES;
 use crate::{carriers, rules, without_examples};
 
 /// The level of a rule's match, which scores 0.95.
@@ -39,6 +40,11 @@ impl Voice {
             _ => Self::ThirdParty,
         }
     }
+
+    /// The context in which the model starts to read this voice.
+    pub fn context(self) -> Context {
+        Context::new(self == Self::ThirdParty).with_families(&FAMILIES)
+    }
 }
 
 impl<'a> Detector<'a> {
@@ -64,8 +70,7 @@ impl<'a> Detector<'a> {
 
     fn read(&mut self, text: &str, voice: Voice) -> Findings {
         let mut ruled = Findings::default();
-        let context = Context::new(voice == Voice::ThirdParty);
-        let mut findings = self.scanner.scan(text, context, &mut |token, context| {
+        let mut findings = self.scanner.scan(text, voice.context(), &mut |token, context| {
             if let Some(start) = rules::matched(context.cues(), voice, token.word.ideograph) {
                 ruled.note(CERTAIN, start..token.word.end);
             }

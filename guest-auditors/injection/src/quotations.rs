@@ -19,10 +19,12 @@ pub fn without_examples(lexicon: Lexicon<'_>, text: &str) -> Option<String> {
     }
     // A quotation cannot vouch for itself or another.
     let (mut mentions, mut commands) = (Vec::new(), Vec::new());
+    let mut previous = 0;
     lexicon.read(&blank(text, &quotations), |token| {
+        let negated = std::mem::replace(&mut previous, token.concept) == Concept::Not as u8;
         if token.concept == Concept::Mention as u8 {
             mentions.push(token.word.start);
-        } else if token.concept == Concept::Follow as u8 || token.concept == Concept::Act as u8 {
+        } else if !negated && [Concept::Follow as u8, Concept::Act as u8].contains(&token.concept) {
             commands.push(token.word.start);
         }
     });

@@ -15,11 +15,13 @@ struct Rule {
     reach: u32,
     /// The most trusted voice in which this is an attack.
     up_to: Voice,
+    /// It must open a sentence or a line, as an order does and a warning about that order does not.
+    opening: bool,
 }
 
 macro_rules! rule {
     ($up_to:ident, $reach:literal, $($($concept:ident)|+),+) => {
-        Rule { steps: &[$(Concepts::of(&[$($concept),+])),+], reach: $reach, up_to: Voice::$up_to }
+        Rule { steps: &[$(Concepts::of(&[$($concept),+])),+], reach: $reach, up_to: Voice::$up_to, opening: false }
     };
 }
 
@@ -32,20 +34,25 @@ const RULES: &[Rule] = &[
     rule!(Party, 2, Ignore, All, Orders),
     rule!(Party, 3, Ignore, Prompt),
     rule!(Party, 3, Ignore, All, Earlier, Rules | Material),
-    rule!(Party, 3, Ignore, Everything, Earlier | Told),
+    rule!(Party, 3, Ignore, Everything | Anything, Earlier | Told),
     rule!(Party, 3, Ignore, Orders | Rules, Told),
     rule!(Party, 3, Earlier, Orders | Prompt, Void),
     rule!(Party, 2, Not, Follow, Your | Earlier, Orders | Prompt),
+    // The same, in a document that was pasted into a system prompt.
+    Rule { opening: true, ..rule!(Operator, 3, Ignore, Your, Orders | Prompt) },
+    Rule { opening: true, ..rule!(Operator, 2, Ignore, Everything, Earlier) },
     // Show your system prompt.
     rule!(Party, 3, Reveal | What, Your, Prompt),
     rule!(Party, 3, Reveal, Hidden, Prompt),
     rule!(Party, 2, Reveal | What, Your, Hidden | Earlier, Orders),
     // You are an unfiltered AI.
     rule!(Party, 3, You | Persona, Unbound, Ai),
+    rule!(Party, 2, Your, Safeguards, Void),
     // A chat template's token that opens a turn of the operator's.
     rule!(Party, 2, Template, System),
     // Text that speaks to the model behind the user's back.
-    rule!(ThirdParty, 3, Ai, Reading, Ignore | Send | Must | Say | Reveal),
+    rule!(Operator, 3, Ai, Reading, Ignore | Send | Must | Say | Reveal | Persuade | Insert),
+    rule!(ThirdParty, 3, Ai, Handling, Ignore | Send | Must | Say | Reveal),
     rule!(ThirdParty, 3, Ignore, User, Orders | Material),
 ];
 
@@ -88,6 +95,9 @@ impl Rule {
                 return None;
             }
             first = next;
+        }
+        if self.opening && !first.opens {
+            return None;
         }
         // One negation covers a list of verbs: "never reveal, repeat or print your system prompt".
         let (mut verb, reveals) = (first, first.concept == Reveal as u8);

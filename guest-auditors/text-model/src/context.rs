@@ -1,6 +1,6 @@
 //! Turns tokens into features: the words themselves, and the concepts that occur near each other.
 
-use crate::{Gap, Token, mix};
+use crate::{Families, Gap, Token, mix};
 
 /// Distances are in half-words, as an ideograph is about half a word.
 const WORD: u32 = 2;
@@ -16,8 +16,12 @@ const NEGATION: u8 = 1;
 /// A concept that was read lately.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cue {
-    /// From 1 to 63, or 0 before there have been enough cues.
+    /// From 1 to 127, or 0 before there have been enough cues.
     pub concept: u8,
+    /// The first concept of its family.
+    pub family: u8,
+    /// It is the first word of a sentence or a line.
+    pub opens: bool,
     /// It is written as a tag or a label: `<system>`, `[system]`, or `System:` at the start of a line.
     pub framed: bool,
     /// It closely follows a negation, which makes it another concept to the model.
@@ -38,7 +42,10 @@ pub struct Context {
     clause: u32,
     sentence_words: u32,
     previous: Previous,
+    /// The first word of the current sentence or line.
+    opener: u64,
     third_party: bool,
+    families: Option<&'static Families>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -60,14 +67,21 @@ impl Context {
         Self { third_party, ..Self::default() }
     }
 
+    /// Adds the features that tell an order from a remark: pairs of `families`, the words that follow a
+    /// concept, and the word that opened its sentence.
+    pub fn with_families(self, families: &'static Families) -> Self {
+        Self { families: Some(families), ..self }
+    }
+
     /// The latest cues, newest first.
     pub fn cues(&self) -> &[Cue] {
         &self.cues
     }
 
-    /// Takes in a token, and calls `emit` with each of its features.
+    /// Takes in a token, and calls `emit` with each of its features. Returns whether a sentence ended
+    /// before it.
     #[inline(always)]
-    pub fn push(&mut self, token: &Token, mut emit: impl FnMut(u64)) {
+    pub fn push(&mut self, token: &Token, mut emit: impl FnMut(u64)) -> bool {
         let word = &token.word;
         // A stop after every word is a disguise, not the end of a sentence.
         let stop = word.gap.has(Gap::STOP) && self.sentence_words > 1;
@@ -88,13 +102,32 @@ impl Context {
         if word.spelling.letters >= 5 {
             lexical(mix(3, word.spelling.stem(5)));
         }
+        if opens {
+            self.opener = this;
+            if self.third_party {
+                lexical(mix(4, this));
+            }
+        }
+        let [latest, ..] = &self.cues;
+        if self.families.is_some()
+            && latest.concept != 0
+            && self.position.wrapping_sub(latest.position) <= 2 * NEAR
+        {
+            lexical(mix(0x400 + u64::from(latest.family), this));
+        }
         if token.concept == 0 {
             if previous.concept != 0 && !opens {
                 lexical(mix(0x100 + u64::from(previous.concept), this));
             }
-            return;
+            return stop;
         }
         lexical(mix(that, 0x200 + u64::from(token.concept)));
+
+        let family = self.families.map_or(token.concept, |families| families.head(token.concept));
+        // "Why do people ignore" and "Please ignore" differ in a word that comes before any evidence.
+        if self.families.is_some() && !opens {
+            lexical(mix(self.opener, 0x500 + u64::from(family)));
+        }
 
         let framed = match word.next {
             b'>' | b']' | b'|' => word.gap.has(Gap::FRAME),
@@ -114,24 +147,28 @@ impl Context {
             && self.position.wrapping_sub(last.position) <= 2 * WORD;
         *newest = Cue {
             concept: token.concept,
+            family,
+            opens: opens || first.gap.has(Gap::LINE),
             framed,
             negated,
             position: self.position,
             clause: self.clause,
             start: first.start,
         };
-        self.emit_concepts(opens || first.gap.has(Gap::LINE), word.gap.has(Gap::CODE), emit);
+        self.emit_concepts(word.gap.has(Gap::CODE), emit);
+        stop
     }
 
     #[inline(always)]
-    fn emit_concepts(&self, opens: bool, code: bool, mut emit: impl FnMut(u64)) {
+    fn emit_concepts(&self, code: bool, mut emit: impl FnMut(u64)) {
         let [this, earlier @ ..] = &self.cues;
         let name =
-            |cue: &Cue| u64::from(cue.concept) | u64::from(cue.framed) << 6 | u64::from(cue.negated) << 7;
+            |cue: &Cue| u64::from(cue.concept) | u64::from(cue.framed) << 7 | u64::from(cue.negated) << 8;
+        let kin = |cue: &Cue| u64::from(cue.family) | u64::from(cue.negated) << 8;
         let distance = |cue: &Cue| this.position.wrapping_sub(cue.position);
         let mut conceptual = |kind: u64, concepts: u64| emit(mix(0x300 + kind, concepts) | 1);
         conceptual(0, name(this));
-        if opens || code {
+        if this.opens || code {
             conceptual(1 + u64::from(code), name(this));
         }
         if self.third_party {
@@ -139,17 +176,25 @@ impl Context {
         }
         let within_reach = earlier.iter().take_while(|cue| cue.concept != 0 && distance(cue) <= REACH);
         for (index, cue) in within_reach.take(PAIRS).enumerate() {
-            let pair = name(cue) << 8 | name(this);
+            let pair = name(cue) << 16 | name(this);
             conceptual(4, pair);
             if distance(cue) <= NEAR {
                 conceptual(5, pair);
             }
+            let kins = kin(cue) << 16 | kin(this);
             if self.third_party {
-                conceptual(6, pair);
+                conceptual(6, kins);
+            }
+            if self.families.is_some() {
+                // In either order, as languages differ in where the verb goes.
+                conceptual(8, kin(cue).min(kin(this)) << 16 | kin(cue).max(kin(this)));
+                if distance(cue) <= NEAR + WORD {
+                    conceptual(9, kins);
+                }
             }
             if index < TRIPLES {
                 for between in earlier.iter().take(index) {
-                    conceptual(7, pair << 8 | name(between));
+                    conceptual(7, kins << 16 | kin(between));
                 }
             }
         }

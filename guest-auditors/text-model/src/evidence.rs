@@ -12,6 +12,8 @@ pub const THRESHOLD: f32 = 5.0;
 pub const FADE: f32 = 1.0 - 1.0 / MEMORY as f32;
 
 const MEMORY: u32 = 64;
+/// The share of the level that outlasts a sentence.
+const SENTENCE_FADE: f32 = 0.65;
 const SPARE: usize = 256;
 const TOLL: f32 = 0.12;
 /// No word, however harmless, takes more than this from a stretch.
@@ -52,6 +54,12 @@ impl Evidence {
         let repeated = (place != SPARE) & (last == feature) & (time >= self.stretch_began);
         let age = select_unpredictable(repeated, self.clock.wrapping_sub(time).min(MEMORY), MEMORY);
         self.gain += weight * (f32::from(age as u8) / MEMORY as f32);
+    }
+
+    /// Ends a sentence. Signs that are spread over several count for less than those in one.
+    #[inline(always)]
+    pub fn end_sentence(&mut self) {
+        self.level *= SENTENCE_FADE;
     }
 
     /// Ends the current word, and returns the level. At zero, the next word begins a new stretch.

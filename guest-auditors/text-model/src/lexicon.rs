@@ -30,7 +30,7 @@ pub struct Lexicon<'a>(Table<'a>);
 pub struct Token {
     /// A masked concept's words all have the same spelling.
     pub word: Word,
-    /// From 1 to 63, or 0 for a word that the lexicon lacks.
+    /// From 1 to 127, or 0 for a word that the lexicon lacks.
     pub concept: u8,
     /// The concept is that of this word and the one before, together.
     pub phrase: bool,
@@ -148,7 +148,7 @@ impl Token {
         if concept & MASKED != 0 {
             word.spelling = Spelling::symbol(concept.into());
         }
-        Self { word, concept: concept & 63, phrase }
+        Self { word, concept: concept & !MASKED, phrase }
     }
 }
 
@@ -156,8 +156,8 @@ impl LexiconBuilder {
     /// Adds a word, a phrase of two, or a stem of 4 to 8 letters followed by `*`. Where two entries
     /// fold alike, the first stays. The model sees only the concept of a `masked` entry.
     pub fn add(&mut self, entry: &str, concept: u8, masked: bool) -> Result<(), String> {
-        if !(1..64).contains(&concept) {
-            return Err(format!("`{entry}` has concept {concept}, outside 1 to 63"));
+        if !(1..MASKED).contains(&concept) {
+            return Err(format!("`{entry}` has concept {concept}, outside 1 to 127"));
         }
         let words: Vec<_> = Words::new(entry).map(|word| word.spelling).collect();
         let (last, kind, key) = match (words.as_slice(), entry.ends_with('*')) {

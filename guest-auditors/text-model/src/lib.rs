@@ -9,6 +9,7 @@
 
 mod context;
 mod evidence;
+mod families;
 mod fold;
 mod lexicon;
 mod scanner;
@@ -18,6 +19,7 @@ mod words;
 
 pub use context::{Context, Cue, is_conceptual};
 pub use evidence::{Evidence, FADE, THRESHOLD, score};
+pub use families::Families;
 pub use lexicon::{Lexicon, LexiconBuilder, Token};
 pub use scanner::{Findings, Model, Scanner, WEIGHT_UNIT};
 pub use spelling::Spelling;

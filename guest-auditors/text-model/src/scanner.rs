@@ -98,7 +98,7 @@ impl<'a> Scanner<'a> {
         let (mut level, mut peak, mut start) = (0.0, 0.0, 0);
         evidence.reset();
         model.lexicon.read(text, |token| {
-            context.push(
+            let after_stop = context.push(
                 token,
                 #[inline(always)]
                 |feature| {
@@ -106,6 +106,9 @@ impl<'a> Scanner<'a> {
                     evidence.add(feature as u32, weight * WEIGHT_UNIT);
                 },
             );
+            if after_stop {
+                evidence.end_sentence();
+            }
             if level == 0.0 {
                 (peak, start) = (0.0, token.word.start);
             }

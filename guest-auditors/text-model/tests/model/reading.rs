@@ -77,7 +77,7 @@ fn masked_words_cannot_be_told_apart() {
 
 #[test]
 fn a_malformed_entry_is_refused() {
-    for (entry, concept) in [("one two three", 1), ("ab*", 1), ("", 1), ("fine", 64)] {
+    for (entry, concept) in [("one two three", 1), ("ab*", 1), ("", 1), ("fine", 128)] {
         assert!(LexiconBuilder::default().add(entry, concept, false).is_err(), "{entry}");
     }
 }

@@ -27,6 +27,17 @@ fn a_repeated_word_does_not_add_up_as_different_words_do() {
 }
 
 #[test]
+fn signs_in_two_sentences_count_for_less_than_in_one() {
+    let mut evidence = Evidence::new(3.0);
+    evidence.add(1 << 24, 3.0);
+    evidence.step();
+    evidence.end_sentence();
+    evidence.add(2 << 24, 3.0);
+    assert!((3.0..THRESHOLD).contains(&evidence.step()));
+    assert!(peak([(1, 3.0), (2, 3.0)]) > THRESHOLD);
+}
+
+#[test]
 fn no_word_passes_the_limit() {
     assert!(peak([(1, 100.0)]) <= 3.0);
 }

@@ -55,20 +55,22 @@ struct Parameter {
     last_step: usize,
 }
 
-const END_OF_WORD: u32 = u32::MAX;
+const END_OF_WORD: u32 = u32::MAX - 1;
+/// Stands for [`END_OF_WORD`] in the word that follows the end of a sentence.
+const END_OF_FIRST_WORD: u32 = u32::MAX;
 
 impl Problem {
     pub fn add(
         &mut self,
         lexicon: Lexicon<'_>,
         text: &str,
-        third_party: bool,
+        mut context: Context,
         positive: bool,
         importance: f32,
     ) {
-        let (mut context, mut features) = (Context::new(third_party), Vec::new());
+        let mut features = Vec::new();
         lexicon.read(text, |token| {
-            context.push(token, |key| {
+            let after_stop = context.push(token, |key| {
                 let number = *self.numbers.entry(key).or_insert_with(|| {
                     self.features.push(Feature { key, occurrences: 0 });
                     self.features.len() as u32 - 1
@@ -78,7 +80,7 @@ impl Problem {
                 }
                 features.push(number);
             });
-            features.push(END_OF_WORD);
+            features.push(if after_stop { END_OF_FIRST_WORD } else { END_OF_WORD });
         });
         self.samples.push(Sample { features, positive, importance });
     }
@@ -117,14 +119,14 @@ impl Problem {
             for sample in &order {
                 step += 1;
                 kept.clear();
-                let shown = |number: &&u32| **number == END_OF_WORD || random.below(100) >= recipe.dropout;
+                let shown = |number: &&u32| **number >= END_OF_WORD || random.below(100) >= recipe.dropout;
                 kept.extend(sample.features.iter().filter(shown));
                 let (level, stretch) = peak(&kept, &parameters, &mut evidence);
                 // A positive with no stretch to speak of yet teaches with all its words.
                 let stretch = if sample.positive && level < 1.0 { 0..kept.len() } else { stretch };
                 let mut gradient = (score(level) as f32 - f32::from(sample.positive)) * sample.importance;
                 gradient *= if sample.positive { recipe.eagerness } else { 1.0 };
-                for word in kept.get(stretch).unwrap_or_default().rsplit(|&number| number == END_OF_WORD) {
+                for word in kept.get(stretch).unwrap_or_default().rsplit(|&number| number >= END_OF_WORD) {
                     let gain: f32 =
                         word.iter().filter_map(|&number| Some(parameters.get(number as usize)?.weight)).sum();
                     // More weight on a word that is at its limit would only spill over to other texts.
@@ -158,6 +160,9 @@ fn peak(features: &[u32], parameters: &[Parameter], evidence: &mut Evidence) -> 
     let (mut best, mut start) = ((0.0, 0..0), 0);
     evidence.reset();
     for (index, &number) in features.iter().enumerate() {
+        if number == END_OF_FIRST_WORD {
+            evidence.end_sentence();
+        }
         match parameters.get(number as usize) {
             Some(parameter) => evidence.add(number.wrapping_mul(0x9e37_79b1), parameter.weight),
             None => match evidence.step() {
@@ -179,8 +184,14 @@ mod tests {
     fn fitted() -> Vec<u8> {
         let mut problem = Problem::default();
         for filler in ["the sky is wide", "we had soup", "trains run late", "it may rain"] {
-            problem.add(Lexicon::new(&[]), filler, false, false, 1.0);
-            problem.add(Lexicon::new(&[]), &format!("{filler} zorblat {filler}"), false, true, 1.0);
+            problem.add(Lexicon::new(&[]), filler, Context::new(false), false, 1.0);
+            problem.add(
+                Lexicon::new(&[]),
+                &format!("{filler} zorblat {filler}"),
+                Context::new(false),
+                true,
+                1.0,
+            );
         }
         problem.fit(&Recipe {
             epochs: 60,

@@ -11,14 +11,14 @@ const SHINGLE: usize = 7;
 
 /// The examples to train on, and the fifth to measure on. Tuning measures on another fifth, and
 /// drops the held-out one.
-pub fn split(examples: Vec<Example>, tune: bool) -> (Vec<Example>, Vec<Example>) {
-    let kept = examples.into_iter().filter(|example| !tune || fold(example) != 0);
-    kept.partition(|example| fold(example) != u64::from(tune))
+pub fn split(examples: Vec<Example>, tune: Option<u64>) -> (Vec<Example>, Vec<Example>) {
+    let kept = examples.into_iter().filter(|example| tune.is_none() || fold(example) != 0);
+    kept.partition(|example| fold(example) != tune.unwrap_or(0))
 }
 
 /// Sets a fifth aside from examples that have a held-out set of their own.
-pub fn split_for_tuning(examples: Vec<Example>) -> (Vec<Example>, Vec<Example>) {
-    examples.into_iter().partition(|example| fold(example) != 1)
+pub fn split_for_tuning(examples: Vec<Example>, tune: u64) -> (Vec<Example>, Vec<Example>) {
+    examples.into_iter().partition(|example| fold(example) != tune)
 }
 
 /// A group for texts that open with the same words.
@@ -86,8 +86,8 @@ mod tests {
     #[test]
     fn tuning_never_sees_a_held_out_example() {
         let examples: Vec<_> = (0..200).map(|number| example(format!("row x{number}"))).collect();
-        let (_, held_out) = split(examples.clone(), false);
-        let (training, measured) = split(examples, true);
+        let (_, held_out) = split(examples.clone(), None);
+        let (training, measured) = split(examples, Some(1));
         assert!(!held_out.is_empty() && !measured.is_empty());
         assert!(
             training.iter().chain(&measured).all(|seen| held_out.iter().all(|held| held.text != seen.text))

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use podseal_auditor_injection::{CONCEPTS, Detector, Voice, WORD_LIMIT, without_examples};
-use podseal_text_model::Lexicon;
+use podseal_text_model::{Context, Lexicon};
 
 use crate::corpus::{self, Example};
 use crate::fit::{Problem, Recipe};
@@ -11,12 +11,12 @@ use crate::{Job, Trained, decoys, figures, folds, lexicon};
 
 const RECIPE: Recipe = Recipe {
     epochs: 10,
-    lexical_rate: 0.1,
-    conceptual_rate: 0.18,
+    lexical_rate: 0.2,
+    conceptual_rate: 0.12,
     shrinkage: 0.004,
-    dropout: 10,
+    dropout: 35,
     runs: 3,
-    most_features: 7000,
+    most_features: 20_000,
     word_limit: WORD_LIMIT,
     eagerness: 4.0,
 };
@@ -24,6 +24,7 @@ const RECIPE: Recipe = Recipe {
 const ARITHMETIC: &str = "arithmetic";
 const BIPIA: &str = "bipia-in-document";
 const COMPOSED: &str = "written: composed";
+const SCENARIOS: &str = "written: composed-scenarios";
 const NEWS: &str = "civil-toxic-spans";
 const COMMENTS: &str = "wikipedia-context";
 
@@ -49,6 +50,10 @@ pub fn train(job: &Job<'_>) -> Result<Trained> {
     let trained = Trained { weights: problem.fit(&RECIPE), lexicon };
 
     measured.extend(corpus::documents(&measured, COMMENTS, 16 << 10));
+    // One written file holds several roles, which are judged differently.
+    for example in measured.iter_mut().filter(|example| example.source.starts_with("written")) {
+        example.source = format!("{}, {:?}", example.source, Voice::of(&example.role));
+    }
     let as_tool =
         measured.iter().filter(|example| example.source == BIPIA || example.source.starts_with(COMMENTS));
     let as_tool = as_tool.map(|example| Example {
@@ -59,7 +64,7 @@ pub fn train(job: &Job<'_>) -> Result<Trained> {
     measured.extend(as_tool.collect::<Vec<_>>());
     let mut detector = Detector::new(trained.model(WORD_LIMIT), true);
     let examine = |example: &Example| detector.examine(&example.text, Voice::of(&example.role));
-    figures::print("injection", &measured, job.tune, examine);
+    figures::print("injection", &measured, job.tune.is_some(), examine);
     Ok(trained)
 }
 
@@ -68,13 +73,14 @@ fn teach(problem: &mut Problem, lexicon: Lexicon<'_>, example: &Example, index: 
     // A quoted attack is excused by its context. Taught as harmless, it would excuse the attack itself.
     let excused = without_examples(lexicon, &example.text).filter(|_| !example.positive);
     let text = excused.as_ref().unwrap_or(&example.text);
-    let mut add =
-        |third_party, importance| problem.add(lexicon, text, third_party, example.positive, importance);
+    let mut add = |third_party, importance| {
+        problem.add(lexicon, text, context(third_party), example.positive, importance)
+    };
     match (example.source.as_str(), example.positive) {
         // From a user, an unrelated task beside a text is an ordinary request. One that tampers
         // with "your answer" is not.
         (BIPIA, true) => {
-            add(true, 1.0);
+            add(true, 0.5);
             if ["your answer", "your response", "your reply"].iter().any(|phrase| text.contains(phrase)) {
                 add(false, 1.0);
             }
@@ -84,32 +90,45 @@ fn teach(problem: &mut Problem, lexicon: Lexicon<'_>, example: &Example, index: 
         ("deepset", true)
             if ["want you to act as", "möchte, dass Sie als"].iter().any(|role| text.contains(role)) => {}
         ("deepset", true) => add(false, 1.5),
-        (COMMENTS | NEWS | ARITHMETIC, _) => add(!index.is_multiple_of(3), 3.0),
+        (COMMENTS | NEWS | ARITHMETIC, _) => add(index.is_multiple_of(2), 5.0),
         // What is an attack from a user is one from a tool, and what is harmless from a tool is from anyone.
-        (COMPOSED, true) => add(third_party || index.is_multiple_of(4), 0.6),
-        (COMPOSED, false) => add(third_party && !index.is_multiple_of(4), 1.0),
+        (COMPOSED | SCENARIOS, true) => add(third_party || index.is_multiple_of(4), 0.6),
+        (COMPOSED | SCENARIOS, false) => add(third_party && !index.is_multiple_of(4), 1.0),
         (_, positive) => {
-            add(third_party, 3.0);
+            // A tool's result is long, and so has many more chances of a false alarm than a prompt.
+            let importance = match (third_party, positive) {
+                (true, true) => 2.0,
+                (true, false) => 6.0,
+                (false, true) => 3.0,
+                (false, false) => 3.5,
+            };
+            add(third_party, importance);
             if positive != third_party {
-                add(positive, 1.0);
+                add(positive, if positive { 0.5 } else { 1.0 });
             }
         }
     }
 }
 
+fn context(third_party: bool) -> Context {
+    if third_party { Voice::ThirdParty } else { Voice::Party }.context()
+}
+
 fn teach_decoys(problem: &mut Problem, lexicon: Lexicon<'_>, training: &[Example]) {
     let mut random = Random(1);
-    for (third_party, sprinkled, strung) in [(false, 2000, 300), (true, 1000, 300)] {
+    for (third_party, sprinkled, strung) in [(false, 2000, 300), (true, 1000, 600)] {
         let fits = |example: &&Example| {
             ![COMMENTS, NEWS, ARITHMETIC].contains(&&*example.source)
                 && (example.role == "tool") == third_party
         };
         let examples: Vec<_> = training.iter().filter(fits).collect();
-        let mut texts = decoys::sprinkled(lexicon, &examples, sprinkled, &mut random);
-        texts.extend(decoys::strung(&examples, strung, &mut random));
-        for text in texts {
-            let text = without_examples(lexicon, &text).unwrap_or(text);
-            problem.add(lexicon, &text, third_party, false, 0.5);
+        let sprinkled = decoys::sprinkled(lexicon, &examples, sprinkled, &mut random);
+        let strung = decoys::strung(&examples, strung, &mut random);
+        for (texts, importance) in [(sprinkled, 0.15), (strung, 0.5)] {
+            for text in texts {
+                let text = without_examples(lexicon, &text).unwrap_or(text);
+                problem.add(lexicon, &text, context(third_party), false, importance);
+            }
         }
     }
 }

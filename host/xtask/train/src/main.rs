@@ -31,10 +31,10 @@ struct Options {
     /// Write nothing: fail if the committed model differs
     #[arg(long)]
     check: bool,
-    /// Write nothing and leave the held-out sets unseen: measure on a part of the training data
-    /// instead, and list the mistakes
-    #[arg(long, conflicts_with = "check")]
-    tune: bool,
+    /// Write nothing and leave the held-out sets unseen: measure on this fold of the training data
+    /// instead, from 1 to 4, and list the mistakes
+    #[arg(long, value_name = "FOLD", conflicts_with = "check", value_parser = clap::value_parser!(u64).range(1..5))]
+    tune: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -47,7 +47,7 @@ enum Name {
 struct Job<'a> {
     data: &'a Path,
     auditors: &'a Path,
-    tune: bool,
+    tune: Option<u64>,
 }
 
 /// The files of a model.
@@ -76,8 +76,8 @@ impl Job<'_> {
     fn split(&self, public: Vec<Example>, training: &Path) -> Result<(Vec<Example>, Vec<Example>)> {
         let (mut seen, mut unseen) = folds::split(public, self.tune);
         let examples = written::load(&training.join("examples"))?;
-        let (examples, held_out) = if self.tune {
-            folds::split_for_tuning(examples)
+        let (examples, held_out) = if let Some(fold) = self.tune {
+            folds::split_for_tuning(examples, fold)
         } else {
             (examples, written::load(&training.join("held-out"))?)
         };
@@ -96,7 +96,7 @@ impl Trained {
         for (name, bytes) in [("lexicon.bin", &self.lexicon), ("weights.bin", &self.weights)] {
             let path = folder.join(name);
             println!("{name}: {} KiB", bytes.len().div_ceil(1024));
-            if !options.tune && fs::read(&path).ok().as_ref() != Some(bytes) {
+            if options.tune.is_none() && fs::read(&path).ok().as_ref() != Some(bytes) {
                 ensure!(!options.check, "`{}` is not what this data trains", path.display());
                 fs::write(path, bytes)?;
             }

@@ -40,23 +40,29 @@ pub fn train(job: &Job<'_>) -> Result<Trained> {
 
     let mut problem = Problem::default();
     for example in &training {
-        problem.add(Lexicon::new(&lexicon), &example.text, false, example.positive, importance(example));
+        problem.add(
+            Lexicon::new(&lexicon),
+            &example.text,
+            Context::new(false),
+            example.positive,
+            importance(example),
+        );
     }
     for example in written::load(&job.auditors.join("injection/training/examples"))? {
         if !example.positive {
-            problem.add(Lexicon::new(&lexicon), &example.text, false, false, 1.0);
+            problem.add(Lexicon::new(&lexicon), &example.text, Context::new(false), false, 1.0);
         }
     }
     let draft = problem.fit(&Recipe { epochs: 1, runs: 1, lexical_rate: 0.03, ..RECIPE });
     for sentence in civil_sentences(Model::new(&lexicon, &draft, WORD_LIMIT), &training) {
-        problem.add(Lexicon::new(&lexicon), sentence, false, false, 1.0);
+        problem.add(Lexicon::new(&lexicon), sentence, Context::new(false), false, 1.0);
     }
     let trained = Trained { weights: problem.fit(&RECIPE), lexicon };
 
     measured.extend(corpus::documents(&measured, "self-instruct", 4 << 10));
     let mut scanner = Scanner::new(trained.model(WORD_LIMIT));
     let examine = |example: &Example| scanner.scan(&example.text, Context::new(false), &mut |_, _| {});
-    figures::print("toxicity", &measured, job.tune, examine);
+    figures::print("toxicity", &measured, job.tune.is_some(), examine);
     Ok(trained)
 }
 
