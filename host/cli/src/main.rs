@@ -7,6 +7,7 @@ mod daemon;
 mod filter;
 mod options;
 mod terminal;
+mod witnessing;
 
 use std::process::ExitCode;
 

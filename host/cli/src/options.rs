@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use podseal::record::PublicKey;
+use podseal::record::{Checkpoint, PublicKey};
 use podseal::tools::Workbench;
-use podseal::{Attester, AuditorConfig, Builder, Ledger, Rules};
+use podseal::{Attester, AuditorConfig, Builder, Identity, Ledger, Rules};
 
 use crate::terminal;
 
@@ -18,6 +18,12 @@ pub struct Data {
     /// The folder with the ledger and the identity
     #[arg(long, value_name = "DIR", default_value = "data")]
     pub data: PathBuf,
+    /// Keep the chain in this PostgreSQL, postgres://USER@HOST/DATABASE [default: in the data folder]
+    #[arg(long, value_name = "URL", hide_default_value = true)]
+    pub ledger: Option<String>,
+    /// The id of a new chain, or which one to use in PostgreSQL [default: the data folder's own]
+    #[arg(long, value_name = "NAME")]
+    attester: Option<String>,
 }
 
 #[derive(Args)]
@@ -70,9 +76,7 @@ pub struct Pipeline {
     pub keys: Keys,
     #[command(flatten)]
     pub rules: RuleOptions,
-    /// The id of a new chain [default: derived from the identity]
-    #[arg(long, value_name = "NAME")]
-    attester: Option<String>,
+
     /// Refuse larger requests
     #[arg(long, value_name = "SIZE", default_value = "8MiB", value_parser = size)]
     pub max_request_bytes: usize,
@@ -83,14 +87,34 @@ pub struct Pipeline {
 
 impl Data {
     pub fn ledger(&self) -> Result<Ledger> {
-        Ok(Ledger::open(&self.data)?)
+        Ok(self.builder().open_ledger()?)
+    }
+
+    pub fn builder(&self) -> Builder {
+        self.attester
+            .iter()
+            .fold(self.ledger.iter().fold(Attester::builder(&self.data), Builder::ledger), Builder::name)
     }
 }
 
 impl Keys {
     pub fn builder(&self) -> Builder {
-        let builder = self.identity.iter().fold(Attester::builder(&self.data.data), Builder::identity);
+        let builder = self.identity.iter().fold(self.data.builder(), Builder::identity);
         self.cache.iter().fold(builder, Builder::cache)
+    }
+
+    /// The identity, which must be the one behind `ledger`.
+    pub fn identity_of(&self, ledger: &Ledger) -> Result<Identity> {
+        let name = ledger.head()?.map(|head| head.attester);
+        Ok(name.iter().fold(self.builder(), Builder::name).open_identity()?)
+    }
+
+    /// The checkpoint in `file`, or else a new one.
+    pub fn checkpoint(&self, ledger: &Ledger, file: Option<&Path>) -> Result<Checkpoint> {
+        file.map_or_else(
+            || Ok(self.identity_of(ledger)?.checkpoint(ledger)?),
+            crate::witnessing::read_checkpoint,
+        )
     }
 }
 
@@ -121,8 +145,7 @@ impl RuleOptions {
 
 impl Pipeline {
     pub async fn open(&self) -> Result<Attester> {
-        let builder =
-            self.attester.iter().fold(self.keys.builder(), Builder::name).rules(self.rules.rules()?);
+        let builder = self.keys.builder().rules(self.rules.rules()?);
         let builder =
             builder.max_request_bytes(self.max_request_bytes).approval_lifetime(self.approval_lifetime);
         let _spinner = terminal::spinner("loading auditors and policies");

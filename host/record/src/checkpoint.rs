@@ -6,7 +6,8 @@ use std::str::FromStr;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
-use crate::{Digest, FormatError, PublicKey, Signature};
+use crate::merkle::{self, Node};
+use crate::{Body, FormatError, NoteKey, PublicKey, Record, Signature, Statement};
 
 const MAX_SIGNATURES: usize = 100;
 
@@ -54,23 +55,80 @@ impl Checkpoint {
 
     /// Adds the origin's signature over [`text`](Self::text).
     #[must_use]
-    pub fn signed(mut self, key: &PublicKey, signature: &Signature) -> Self {
-        self.signatures.push((self.origin.clone(), [&self.key_id(key)[..], signature.as_bytes()].concat()));
+    pub fn signed(self, key: &PublicKey, signature: &Signature) -> Self {
+        let key = NoteKey::log(&self.origin, *key);
+        self.with_signature(&key, signature.as_bytes())
+    }
+
+    /// What a witness signs to say that it saw this checkpoint at `time`, in Unix seconds.
+    pub fn cosigned_text(&self, time: u64) -> String {
+        format!("cosignature/v1\ntime {time}\n{}", self.text)
+    }
+
+    /// Adds a witness's signature over [`cosigned_text`](Self::cosigned_text).
+    #[must_use]
+    pub fn cosigned(self, witness: &NoteKey, time: u64, signature: &Signature) -> Self {
+        self.with_signature(witness, &[&time.to_be_bytes()[..], signature.as_bytes()].concat())
+    }
+
+    /// Whether it has a valid signature by the log's `key`.
+    pub fn is_signed_by(&self, key: &NoteKey) -> bool {
+        let is_valid = |bytes: &[u8]| {
+            bytes.try_into().is_ok_and(|signature| key.key().verifies(self.text.as_bytes(), &signature))
+        };
+        !key.is_witness() && key.name() == self.origin && self.signatures_by(key).any(is_valid)
+    }
+
+    /// Whether it is signed by the checkpoint key that a verified `binding` names.
+    pub fn is_signed_under(&self, binding: &Record) -> bool {
+        binding
+            .body
+            .as_ref()
+            .and_then(Body::key_binding)
+            .is_some_and(|binding| self.is_signed_for(&binding.statement))
+    }
+
+    /// When `witness` saw it, and its signature, if it has a valid one.
+    pub fn cosignature(&self, witness: &NoteKey) -> Option<(u64, Signature)> {
+        self.signatures_by(witness).filter(|_| witness.is_witness()).find_map(|bytes| {
+            let (time, signature) = bytes.split_first_chunk()?;
+            let (time, signature) = (u64::from_be_bytes(*time), signature.try_into().ok()?);
+            witness
+                .key()
+                .verifies(self.cosigned_text(time).as_bytes(), &signature)
+                .then_some((time, signature))
+        })
+    }
+
+    /// Whether `path` leads from `record` to this tree's root.
+    pub fn includes(&self, record: &Record, path: &[Node]) -> bool {
+        merkle::verify_inclusion(
+            &merkle::leaf_hash(record.ar_hash.as_bytes()),
+            record.sequence,
+            self.size,
+            path,
+            &self.root,
+        )
+    }
+
+    pub(crate) fn is_signed_for(&self, statement: &Statement) -> bool {
+        statement
+            .purpose_keys
+            .get(Self::PURPOSE)
+            .is_some_and(|key| self.is_signed_by(&NoteKey::log(&statement.attester, *key)))
+    }
+
+    fn with_signature(mut self, key: &NoteKey, bytes: &[u8]) -> Self {
+        self.signatures.push((key.name().into(), [&key.id(), bytes].concat()));
         self
     }
 
-    /// Whether it has a valid signature by `key`, under the origin's name.
-    pub fn is_signed_by(&self, key: &PublicKey) -> bool {
-        let id = self.key_id(key);
-        let ours = self.signatures.iter().filter(|(name, _)| *name == self.origin);
-        ours.filter_map(|(_, bytes)| Signature::try_from(bytes.strip_prefix(&id)?).ok())
-            .any(|signature| key.verifies(self.text.as_bytes(), &signature))
-    }
-
-    fn key_id(&self, key: &PublicKey) -> [u8; 4] {
-        let [a, b, c, d, ..] =
-            *Digest::of(&[self.origin.as_bytes(), b"\n\x01", key.as_bytes()].concat()).as_bytes();
-        [a, b, c, d]
+    fn signatures_by(&self, key: &NoteKey) -> impl Iterator<Item = &[u8]> {
+        let id = key.id();
+        self.signatures
+            .iter()
+            .filter(move |(name, _)| name == key.name())
+            .filter_map(move |(_, bytes)| bytes.strip_prefix(&id))
     }
 }
 

@@ -60,6 +60,9 @@ pub enum Fault {
     /// The checkpoint has no valid signature from this chain's checkpoint key.
     #[error("the checkpoint is not signed by this chain's checkpoint key")]
     ForeignCheckpoint,
+    /// The proof does not lead from the record to the checkpoint's root.
+    #[error("the proof does not show it in the checkpoint's tree")]
+    NotIncluded,
     /// The checkpoint covers this many records, and the chain has fewer.
     #[error("the tail was cut: the checkpoint covers {0} records, and the chain has fewer")]
     CutTail(u64),

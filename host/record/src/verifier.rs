@@ -1,10 +1,9 @@
 //! Verifies a chain one record at a time, in constant memory.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use crate::{
-    Body, CheckedRecord, Checkpoint, Fault, Frontier, Hash, KeyBinding, PublicKey, Record, VerifyError,
-};
+use crate::merkle::Frontier;
+use crate::{Body, CheckedRecord, Checkpoint, Fault, Hash, KeyBinding, PublicKey, Record, VerifyError};
 
 /// Follows a chain from its genesis, trusting one identity key.
 #[derive(Clone, Debug)]
@@ -32,6 +31,8 @@ pub struct VerifiedChain {
     pub splices: u64,
     /// How many records have no body. Their place in the chain is proven, but not what they said.
     pub erased: u64,
+    /// The last of those, if no later `erasure` record accounts for it.
+    pub erased_unrecorded: Option<u64>,
     /// How many causal references there are. They are signed, but were not looked up.
     pub unfollowed_references: u64,
     /// How many records a checkpoint covers. A cut after that many would go unnoticed.
@@ -94,6 +95,11 @@ impl Verifier {
         chain.head = record.ar_hash;
         chain.chain_depth = record.chain_depth;
         chain.erased += u64::from(record.body.is_none());
+        chain.erased_unrecorded =
+            record.body.is_none().then_some(record.sequence).or(chain.erased_unrecorded);
+        chain
+            .erased_unrecorded
+            .take_if(|last| erased_through(record).is_some_and(|through| *last <= through));
         chain.unfollowed_references += record.ar_references.len().saturating_sub(1) as u64;
         if let Some(pinned) = &mut self.checkpoint
             && record.sequence < pinned.checkpoint.size()
@@ -113,6 +119,7 @@ impl VerifiedChain {
             chain_depth: 0,
             splices: 0,
             erased: 0,
+            erased_unrecorded: None,
             unfollowed_references: 0,
             checkpointed: None,
             binding,
@@ -122,11 +129,8 @@ impl VerifiedChain {
 
 impl Pinned {
     fn covers(&self, chain: &VerifiedChain) -> Result<u64, Fault> {
-        let key = chain.binding.statement.purpose_keys.get(Checkpoint::PURPOSE);
         let size = self.checkpoint.size();
-        if self.checkpoint.origin() != chain.attester
-            || !key.is_some_and(|key| self.checkpoint.is_signed_by(key))
-        {
+        if !self.checkpoint.is_signed_for(&chain.binding.statement) {
             Err(Fault::ForeignCheckpoint)
         } else if chain.records < size {
             Err(Fault::CutTail(size))
@@ -136,6 +140,14 @@ impl Pinned {
             Ok(size)
         }
     }
+}
+
+fn erased_through(record: &Record) -> Option<u64> {
+    #[derive(Deserialize)]
+    struct Erasure {
+        through: u64,
+    }
+    Some(record.body.as_ref().filter(|body| body.kind() == "erasure")?.parse::<Erasure>().ok()?.through)
 }
 
 fn check_place(record: &Record, chain: Option<&VerifiedChain>) -> Result<(), Fault> {

@@ -40,6 +40,11 @@ pub enum Error {
         .0.display()
     )]
     Locked(PathBuf),
+    /// Another attester has this chain in PostgreSQL, or has had it since this one started.
+    #[error(
+        "another podseal is writing the chain `{0}`, or has taken it over\n  help: give each pod its own `--attester`"
+    )]
+    Fenced(String),
     /// This folder holds no ledger.
     #[error("there is no ledger in `{}`\n  help: check the data folder, or attest a request first", .0.display())]
     NoLedger(PathBuf),

@@ -10,7 +10,8 @@ use crate::sealer::Draft;
 
 const MAX_BYTES: usize = 64 << 10;
 /// Only podseal writes these, so that no caller can forge one.
-const RESERVED_KINDS: &[&str] = &[Body::DECISION, Body::KEY_BINDING, "approval", "erasure", "reload"];
+const RESERVED_KINDS: &[&str] =
+    &[Body::DECISION, Body::KEY_BINDING, "approval", "erased", "erasure", "reload"];
 
 /// Something that happened, such as a provider's failure. Its fields are recorded in the clear and
 /// are not audited, so keep content out of them.

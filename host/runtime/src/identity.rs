@@ -1,64 +1,62 @@
-//! The long-lived identity that verifiers pin.
+//! The long-lived identity that verifiers pin, and the keys that derive from it.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use podseal_record::{Checkpoint, Frontier, PublicKey, Record};
+use podseal_record::{Checkpoint, InclusionProof, NoteKey, PublicKey, Signature};
 
 use crate::signer::{Signer, SignerCode};
-use crate::{Diagnostic, Error, Ledger, Query, seed};
+use crate::{Diagnostic, Error, Ledger, seed};
 
 const LABEL: &str = "podseal-identity-v1";
+const WITNESS_PURPOSE: &str = "witness";
+/// Only podseal itself signs with these.
+const RESERVED_PURPOSES: &[&str] =
+    &[Checkpoint::PURPOSE, InclusionProof::RECEIPT_PURPOSE, WITNESS_PURPOSE, "fingerprint"];
 
-/// An attester's identity. Get one from [`Builder::open_identity`](crate::Builder::open_identity);
-/// it needs no lock, so it works while an attester runs.
+/// An attester's identity. [`Builder::open_identity`](crate::Builder::open_identity) needs no lock,
+/// so it works while an attester runs. Its methods block, briefly.
 #[derive(Clone)]
 pub struct Identity {
     pub(crate) code: SignerCode,
+    pub(crate) name: String,
     path: PathBuf,
     key: PublicKey,
+    /// An instance with no chain key, for every other format.
+    signer: Arc<Mutex<Signer>>,
 }
 
 impl Identity {
-    /// Makes the seed only in its default place, and only where no ledger depends on an earlier one.
-    pub(crate) fn open(data: &Path, given: Option<&Path>, cache: &Path) -> Result<Self, Error> {
-        let endorser = match Ledger::open(data) {
-            Ok(ledger) => endorser(&ledger)?,
-            Err(Error::NoLedger(_)) => None,
-            Err(error) => return Err(error),
-        };
-        let path = given.map_or_else(|| data.join("identity.key"), Into::into);
-        let fault =
-            |message: String, help: &str| Err(Error::Identity(Diagnostic::new(message).help(help).into()));
-        match (path.exists(), endorser) {
+    /// Never makes a seed where `ledger` depends on an earlier one.
+    pub(crate) fn open(
+        path: PathBuf,
+        may_create: bool,
+        cache: &Path,
+        ledger: Option<&Ledger>,
+    ) -> Result<Self, Error> {
+        match (path.exists(), ledger.map(endorser).transpose()?.flatten()) {
             (true, _) => {}
             (false, Some(key)) => {
                 let message =
                     format!("the ledger belongs to the identity {key}, but `{}` is missing", path.display());
-                return fault(message, "restore that file, or start a new chain in another data folder");
-            }
-            (false, None) if given.is_some() => {
-                let help = "make one with `(umask 077; head -c 32 /dev/urandom | base64 > FILE)`";
-                return fault(format!("the identity file `{}` is missing", path.display()), help);
+                return Err(fault(message, "restore that file, or start a new chain in another data folder"));
             }
             // Another process may have won the race to make it.
-            (false, None) => {
+            (false, None) if may_create => {
                 seed::create(&path, LABEL).or_else(|error| if path.exists() { Ok(()) } else { Err(error) })?
+            }
+            (false, None) => {
+                let help = "restore it, or make a new one with `(umask 077; head -c 32 /dev/urandom | base64 > FILE)`";
+                return Err(fault(format!("the identity file `{}` is missing", path.display()), help));
             }
         }
         let code = SignerCode::compile(Some(cache))?;
-        let key = code.unlock(&*seed::read(&path, LABEL)?)?.identity;
-        if let Some(endorser) = endorser.filter(|endorser| *endorser != key) {
-            let message = format!(
-                "the ledger belongs to the identity {endorser}, but `{}` holds {key}",
-                path.display()
-            );
-            return fault(
-                message,
-                "use the ledger's own identity file, or start a new chain in another data folder",
-            );
-        }
-        Ok(Self { code, path, key })
+        let signer = code.unlock(&*seed::read(&path, LABEL)?)?;
+        let identity =
+            Self { code, name: String::new(), path, key: signer.identity, signer: Arc::new(signer.into()) };
+        ledger.into_iter().try_for_each(|ledger| identity.check_owns(ledger))?;
+        Ok(identity)
     }
 
     /// The key for verifiers to pin.
@@ -66,32 +64,76 @@ impl Identity {
         self.key
     }
 
-    /// Signs a checkpoint over every record now in `ledger`. It blocks while it reads them.
+    /// The key that checks this chain's checkpoints, as witnesses take it.
+    pub fn log_key(&self) -> Result<NoteKey, Error> {
+        Ok(NoteKey::log(&self.name, self.purpose_key(Checkpoint::PURPOSE)?))
+    }
+
+    /// The key with which this attester cosigns as a witness of other chains.
+    pub fn witness_key(&self) -> Result<NoteKey, Error> {
+        Ok(NoteKey::witness(&self.name, self.purpose_key(WITNESS_PURPOSE)?))
+    }
+
+    /// Adds a cosignature under [`witness_key`](Self::witness_key). It vouches that `checkpoint`
+    /// extends every one cosigned before, which the caller must have checked and stored.
+    pub fn cosign(&self, checkpoint: Checkpoint) -> Result<Checkpoint, Error> {
+        let time = crate::now().millis() / 1000;
+        let (key, signature) = self.sign_any(WITNESS_PURPOSE, checkpoint.cosigned_text(time).as_bytes())?;
+        Ok(checkpoint.cosigned(&NoteKey::witness(&self.name, key), time, &signature))
+    }
+
+    /// Signs a checkpoint over every record now in `ledger`.
     pub fn checkpoint(&self, ledger: &Ledger) -> Result<Checkpoint, Error> {
-        let (mut tree, mut origin) = (Frontier::default(), None);
-        for record in ledger.records(Query::default())? {
-            let Record { ar_hash, attester, .. } = record?;
-            tree.push(ar_hash.as_bytes());
-            origin = Some(attester);
-        }
-        let checkpoint = Checkpoint::new(
-            &origin.ok_or_else(|| Error::ledger("it has no records"))?,
-            tree.size(),
-            tree.root(),
-        );
-        let (key, signature) = self.unlock()?.sign(Checkpoint::PURPOSE, checkpoint.text().as_bytes())?;
+        let head = ledger.head()?.ok_or_else(|| Error::ledger("it has no records"))?;
+        let checkpoint = Checkpoint::new(&head.attester, head.sequence + 1, ledger.root(head.sequence + 1)?);
+        ledger
+            .audit_path(&head, &checkpoint)
+            .map_err(|_| Error::ledger("its tree does not match its last record; run `podseal fsck`"))?;
+        let (key, signature) = self.sign_any(Checkpoint::PURPOSE, checkpoint.text().as_bytes())?;
         Ok(checkpoint.signed(&key, &signature))
     }
 
-    /// Reads the seed again each time, so that the host need not keep it.
+    /// `proof` as a COSE receipt. It must verify under this identity.
+    pub fn receipt(&self, proof: &InclusionProof) -> Result<Vec<u8>, Error> {
+        proof.verify(&self.key).map_err(|error| Error::InvalidRequest(error.to_string()))?;
+        proof.receipt(|message| Ok(self.sign_any(InclusionProof::RECEIPT_PURPOSE, message)?.1))
+    }
+
+    /// The public key for a purpose: up to 64 of `a-z`, `0-9`, `_` and `-`.
+    pub fn purpose_key(&self, purpose: &str) -> Result<PublicKey, Error> {
+        self.signer.lock().unwrap_or_else(PoisonError::into_inner).purpose_key(purpose)
+    }
+
+    /// Signs a foreign format inside the signer, with its purpose's own key, and says which key that is.
+    pub fn sign(&self, purpose: &str, message: &[u8]) -> Result<(PublicKey, Signature), Error> {
+        if RESERVED_PURPOSES.contains(&purpose) {
+            return Err(Error::InvalidRequest(format!("the purpose `{purpose}` is podseal's own")));
+        }
+        self.sign_any(purpose, message)
+    }
+
+    pub(crate) fn sign_any(&self, purpose: &str, message: &[u8]) -> Result<(PublicKey, Signature), Error> {
+        self.signer.lock().unwrap_or_else(PoisonError::into_inner).sign(purpose, message)
+    }
+
+    pub(crate) fn check_owns(&self, ledger: &Ledger) -> Result<(), Error> {
+        let Some(other) = endorser(ledger)?.filter(|endorser| *endorser != self.key) else { return Ok(()) };
+        let message = format!(
+            "the ledger belongs to the identity {other}, but `{}` holds {}",
+            self.path.display(),
+            self.key
+        );
+        Err(fault(message, "use the ledger's own identity file, or start a new chain in another data folder"))
+    }
+
+    /// An instance for a new chain key. It reads the seed again, so that the host need not keep it.
     pub(crate) fn unlock(&self) -> Result<Signer, Error> {
         let signer = self.code.unlock(&*seed::read(&self.path, LABEL)?)?;
         if signer.identity != self.key {
-            let fault = Diagnostic::new(format!(
-                "the identity file `{}` has changed since start-up",
-                self.path.display()
+            return Err(fault(
+                format!("the identity file `{}` has changed since start-up", self.path.display()),
+                "put the earlier file back",
             ));
-            return Err(Error::Identity(fault.help("put the earlier file back").into()));
         }
         Ok(signer)
     }
@@ -107,8 +149,12 @@ impl fmt::Debug for Identity {
 /// A splice vouches for the head, so it must never follow a record that someone else put there.
 fn endorser(ledger: &Ledger) -> Result<Option<PublicKey>, Error> {
     let Some(head) = ledger.head()? else { return Ok(None) };
-    let latest = ledger.binding_at(head.sequence)?;
-    let latest = latest.ok_or_else(|| Error::ledger("it has records but no key binding"))?;
-    let identity = latest.check().and_then(|latest| latest.endorser_of(&head.check()?));
-    identity.map(Some).map_err(Error::ledger)
+    let latest = ledger
+        .binding_at(head.sequence)?
+        .ok_or_else(|| Error::ledger("it has records but no key binding"))?;
+    latest.check().and_then(|latest| latest.endorser_of(&head.check()?)).map(Some).map_err(Error::ledger)
+}
+
+fn fault(message: String, help: &str) -> Error {
+    Error::Identity(Diagnostic::new(message).help(help).into())
 }

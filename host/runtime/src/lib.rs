@@ -43,7 +43,7 @@ pub use error::{Diagnostic, Error, Place};
 pub use event::Event;
 pub use examiner::Rules;
 pub use identity::Identity;
-pub use ledger::{Ledger, Query};
+pub use ledger::{Inspection, Ledger, Query, Table};
 pub use meter::StageTime;
 pub use outcome::{Outcome, Redacted};
 pub use podseal_record as record;

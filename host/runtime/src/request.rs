@@ -117,6 +117,11 @@ impl Request {
         self.principal.as_deref()
     }
 
+    /// The size of its content: the bytes of every string and key, and one for any other value.
+    pub fn content_bytes(&self) -> usize {
+        self.content().map(|(_, value)| crate::content::weigh(value).unwrap_or(0)).sum()
+    }
+
     pub(crate) fn phase(&self) -> Phase {
         if self.output.is_some() { Phase::Response } else { Phase::Request }
     }

@@ -176,7 +176,7 @@ mod tests {
     use podseal_record::Verifier;
 
     use super::*;
-    use crate::ledger::SqliteWriter;
+    use crate::ledger::{ChainWriter, Database};
     use crate::{Ledger, Query};
 
     #[derive(Clone, Copy)]
@@ -186,7 +186,7 @@ mod tests {
     }
 
     /// The real ledger, with a fault to put into its next commits.
-    struct Faulty(SqliteWriter, Arc<Mutex<Vec<Fault>>>);
+    struct Faulty(ChainWriter, Arc<Mutex<Vec<Fault>>>);
 
     impl Writer for Faulty {
         fn commit(&mut self, batch: &Batch) -> Result<(), Error> {
@@ -208,8 +208,10 @@ mod tests {
     async fn a_failed_commit_retires_the_key_and_the_chain_goes_on_unforked() {
         let data = tempfile::tempdir().unwrap();
         let faults = Arc::<Mutex<Vec<Fault>>>::default();
-        let writer = Faulty(SqliteWriter::open(data.path()).unwrap(), faults.clone());
-        let identity = Identity::open(data.path(), None, &data.path().join("cache")).unwrap();
+        let ledger = Database::open(data.path(), None, true).unwrap().choose(None).unwrap();
+        let writer =
+            Faulty(ChainWriter::new(ledger, ChainWriter::lock(data.path()).unwrap()), faults.clone());
+        let identity = crate::Attester::builder(&data).open_identity().unwrap();
         let sealer = Sealer::start(Box::new(writer), identity.clone(), "test".into(), Vec::new()).unwrap();
         let seal = async || {
             let body = Body::new(&serde_json::json!({"kind": "note"})).unwrap();

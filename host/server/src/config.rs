@@ -7,10 +7,11 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use podseal::record::NoteKey;
 use podseal::{Diagnostic, Rules};
 use reqwest::Url;
 
-use crate::{Scope, Token};
+use crate::{Scope, Token, Witnesses};
 
 /// Why the server cannot start.
 #[derive(Debug, thiserror::Error)]
@@ -74,10 +75,18 @@ pub struct Config {
     pub drain_timeout: Duration,
     /// Gives the rules for `POST /v1/reload`. Without it, that route is refused.
     pub reload: Option<RuleSource>,
+    /// Who cosigns this chain's checkpoints.
+    pub witnesses: Option<Witnesses>,
+    /// How often they are asked to.
+    pub witness_interval: Duration,
+    /// Serves the C2SP witness protocol under `/witness`, to the logs with these keys.
+    pub witness_for: Vec<NoteKey>,
+    /// Erases, at start-up and then hourly, the bodies of records older than this.
+    pub retain: Option<Duration>,
 }
 
 /// An address, written `HOST:PORT`. With `NAME=` in front, it serves only that dialect, without its
-/// prefix (`openai`, `anthropic`, `mcp`, `litellm`), or only the probes (`health`).
+/// prefix (`openai`, `anthropic`, `mcp`, `litellm`, `witness`), or only the probes (`health`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Listen {
     pub(crate) address: SocketAddr,
@@ -90,6 +99,7 @@ pub enum Surface {
     Anthropic,
     Mcp,
     LiteLlm,
+    Witness,
     Health,
 }
 
@@ -142,6 +152,10 @@ impl Default for Config {
             provider_timeout: Duration::from_secs(600),
             drain_timeout: Duration::from_secs(25),
             reload: None,
+            witnesses: None,
+            witness_interval: Duration::from_secs(60),
+            witness_for: Vec::new(),
+            retain: None,
         }
     }
 }
@@ -151,19 +165,24 @@ impl Config {
         for Listen { address, only } in &self.listen {
             if let Some(surface) = only.filter(|&surface| !self.serves(surface)) {
                 let name = surface.name();
-                let flag = if surface == Surface::LiteLlm {
-                    "--enable litellm".into()
-                } else {
-                    format!("--{name} URL")
+                let help = match surface {
+                    Surface::LiteLlm => "add `--enable litellm`".into(),
+                    Surface::Witness => "use `podseal witness`".into(),
+                    _ => format!("add `--{name} URL`"),
                 };
-                return Err(invalid(
-                    format!("{address} is for `{name}`, which is not enabled"),
-                    format!("add `{flag}`"),
-                ));
+                return Err(invalid(format!("{address} is for `{name}`, which is not enabled"), help));
             }
             let is_exposed =
                 !address.ip().is_loopback() && *only != Some(Surface::Health) && !self.behind_mesh;
-            if is_exposed && (self.tokens.is_empty() || self.tls.is_none()) {
+            // A checkpoint's own signature is its credential.
+            if is_exposed && *only == Some(Surface::Witness) {
+                self.tls.as_ref().ok_or_else(|| {
+                    invalid(
+                        format!("{address} is not loopback, so it needs TLS"),
+                        "give `--tls-cert` and `--tls-key`, or `--behind-mesh`",
+                    )
+                })?;
+            } else if is_exposed && (self.tokens.is_empty() || self.tls.is_none()) {
                 let help = "give `--token`, `--tls-cert` and `--tls-key`, or `--behind-mesh` if a mesh provides both";
                 return Err(invalid(format!("{address} is not loopback, so it needs tokens and TLS"), help));
             }
@@ -184,6 +203,12 @@ impl Config {
                 ));
             }
         }
+        if self.witness_interval.is_zero() {
+            return Err(brief("the witness interval cannot be zero"));
+        }
+        if let Some(key) = self.witness_for.iter().find(|key| key.is_witness()) {
+            return Err(brief(&format!("`{}` is a witness's key, not a log's", key.name())));
+        }
         let is_proxied = |path: &&String| path.starts_with("/openai/v1/") || path.starts_with("/anthropic/");
         if let Some(path) = self.allow_paths.iter().find(|path| !is_proxied(path)) {
             return Err(invalid(
@@ -200,13 +225,15 @@ impl Config {
             Surface::Anthropic => self.anthropic.is_some(),
             Surface::Mcp => self.mcp.is_some(),
             Surface::LiteLlm => self.litellm,
+            Surface::Witness => !self.witness_for.is_empty(),
             Surface::Health => true,
         }
     }
 }
 
 impl Surface {
-    pub const ALL: [Self; 5] = [Self::OpenAi, Self::Anthropic, Self::Mcp, Self::LiteLlm, Self::Health];
+    pub const ALL: [Self; 6] =
+        [Self::OpenAi, Self::Anthropic, Self::Mcp, Self::LiteLlm, Self::Witness, Self::Health];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -214,6 +241,7 @@ impl Surface {
             Self::Anthropic => "anthropic",
             Self::Mcp => "mcp",
             Self::LiteLlm => "litellm",
+            Self::Witness => "witness",
             Self::Health => "health",
         }
     }

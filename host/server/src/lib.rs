@@ -27,13 +27,16 @@ mod server;
 mod sse;
 mod state;
 mod trace;
+mod upkeep;
 mod upstream;
+mod witness;
 
 pub use access::{Scope, Token};
 pub use config::{Config, ConfigError, Listen, Provider, StreamMode, Tls};
 pub use mcp::serve_stdio;
 pub use server::Server;
 pub use upstream::http_client;
+pub use witness::{WitnessError, Witnesses};
 
 #[cfg(test)]
 fn seeded(cases: u32) -> proptest::test_runner::Config {

@@ -16,7 +16,7 @@ use crate::edge::{self, Edge};
 use crate::refusal::Refusal;
 use crate::state::Shared;
 use crate::upstream::Upstream;
-use crate::{Config, ConfigError, listener, litellm, mcp, native, proxy};
+use crate::{Config, ConfigError, listener, litellm, mcp, native, proxy, upkeep, witness};
 
 /// After the drain's own time, how long cut-off exchanges get to record that.
 const LAST_WORDS: Duration = Duration::from_secs(3);
@@ -92,6 +92,7 @@ impl Server {
                 shared.clone(),
             ));
         }
+        upkeep::start(shared);
         let ended = shutdown.await;
         tracing::info!("draining");
         shared.draining.cancel();
@@ -131,6 +132,7 @@ impl Server {
                 (Surface::Mcp, Some(upstream)) => mcp::routes(upstream, only.is_some()),
                 (_, Some(upstream)) => proxy::routes(surface, upstream),
                 (Surface::LiteLlm, _) => litellm::routes(),
+                (Surface::Witness, _) => witness::routes(&self.config.witness_for),
                 _ => native::probes(),
             };
             guarded(routes, Some(surface))

@@ -1,12 +1,15 @@
 use std::io::Write;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
+use podseal_server::WitnessError;
 
+use crate::CheckFailed;
 use crate::options::Keys;
-use crate::terminal;
+use crate::witnessing::Witnessing;
 
 const EXAMPLES: &str = "Examples:
   podseal checkpoint > monday.checkpoint
+  podseal checkpoint --witness-url https://witness.example --witness-key witness.pub
   podseal verify chain.jsonl --trust KEY --checkpoint monday.checkpoint
 
 Keep it where the attester cannot reach: it exposes a cut tail or a rewritten history.";
@@ -17,14 +20,23 @@ Keep it where the attester cannot reach: it exposes a cut tail or a rewritten hi
 pub struct Checkpoint {
     #[command(flatten)]
     keys: Keys,
+    #[command(flatten)]
+    witnessing: Witnessing,
 }
 
 impl Checkpoint {
-    pub fn run(self) -> Result<()> {
-        let ledger = self.keys.data.ledger()?;
-        let spinner = terminal::spinner("reading the chain");
-        let checkpoint = self.keys.builder().open_identity()?.checkpoint(&ledger)?;
-        spinner.finish_and_clear();
+    pub async fn run(self) -> Result<()> {
+        let (witnesses, ledger) = (self.witnessing.witnesses()?, self.keys.data.ledger()?);
+        let bare = self.keys.identity_of(&ledger)?.checkpoint(&ledger)?;
+        let (checkpoint, errors) = match witnesses {
+            Some(witnesses) => witnesses.cosign(&ledger, bare).await,
+            None => (bare, Vec::new()),
+        };
+        let causes = errors.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n\n");
+        if errors.iter().any(|error| !matches!(error, WitnessError::Failed(..))) {
+            bail!(CheckFailed(causes));
+        }
+        anyhow::ensure!(errors.is_empty(), causes);
         Ok(write!(std::io::stdout(), "{checkpoint}")?)
     }
 }

@@ -1,7 +1,7 @@
 use std::io::Write;
 
 use anyhow::Result;
-use podseal::Query;
+use podseal::{Ledger, Query};
 
 use crate::options::Data;
 use crate::terminal;
@@ -14,16 +14,22 @@ const EXAMPLES: &str = "Examples:\n  podseal export --data ./data > chain.jsonl"
 pub struct Export {
     #[command(flatten)]
     data: Data,
+    /// Export every chain in the PostgreSQL, one after another
+    #[arg(long)]
+    all: bool,
 }
 
 impl Export {
     pub fn run(self) -> Result<()> {
-        let ledger = self.data.ledger()?;
-        let progress =
-            terminal::progress_unless_printing("exporting", ledger.head()?.map(|head| head.sequence + 1));
+        let ledgers = if self.all { self.data.builder().open_ledgers()? } else { vec![self.data.ledger()?] };
+        let total = ledgers.iter().map(Ledger::size).sum::<Result<_, _>>()?;
+        let progress = terminal::progress_unless_printing("exporting", Some(total));
         let mut out = terminal::raw_stdout();
-        for record in progress.wrap_iter(ledger.records(Query::default())?) {
-            terminal::json_line(&mut out, &record?)?;
+        for ledger in ledgers {
+            for record in ledger.records(Query::default())? {
+                terminal::json_line(&mut out, &record?)?;
+                progress.inc(1);
+            }
         }
         Ok(out.flush()?)
     }

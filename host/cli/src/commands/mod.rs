@@ -4,17 +4,22 @@ mod approvals;
 mod attest;
 mod auditor;
 mod checkpoint;
+mod copy;
+mod erase;
 mod export;
+mod fsck;
 mod identity;
 mod log;
 mod mcp;
 mod pack;
 mod policy;
+mod proof;
 mod replay;
 mod serve;
 mod show;
 mod token;
 mod verify;
+mod witness;
 
 use anyhow::Result;
 
@@ -27,6 +32,8 @@ pub enum Command {
     Export(export::Export),
     Checkpoint(checkpoint::Checkpoint),
     Verify(verify::Verify),
+    #[command(subcommand)]
+    Proof(proof::Proof),
     Replay(replay::Rerun),
     #[command(subcommand)]
     Pack(Box<pack::Pack>),
@@ -39,11 +46,17 @@ pub enum Command {
     Token(token::NewToken),
     #[command(subcommand)]
     Auditor(auditor::Auditor),
+    Witness(Box<witness::Witness>),
+    Fsck(fsck::Fsck),
+    Backup(copy::Backup),
+    Restore(copy::Restore),
+    Migrate(copy::Migrate),
+    Erase(erase::Erase),
 }
 
 impl Command {
     pub fn run(self) -> Result<()> {
-        if !matches!(self, Self::Serve(_) | Self::Mcp(_)) {
+        if !matches!(self, Self::Serve(_) | Self::Mcp(_) | Self::Witness(_)) {
             crate::terminal::show_warnings();
         }
         match self {
@@ -52,7 +65,8 @@ impl Command {
             Self::Show(command) => command.run(),
             Self::Identity(command) => command.run(),
             Self::Export(command) => command.run(),
-            Self::Checkpoint(command) => command.run(),
+            Self::Checkpoint(command) => block_on(command.run()),
+            Self::Proof(command) => command.run(),
             Self::Verify(command) => command.run(),
             Self::Replay(command) => command.run(),
             Self::Pack(command) => command.run(),
@@ -62,6 +76,12 @@ impl Command {
             Self::Approvals(command) => block_on(command.run()),
             Self::Token(command) => command.run(),
             Self::Auditor(command) => command.run(),
+            Self::Witness(command) => command.run(),
+            Self::Fsck(command) => command.run(),
+            Self::Backup(command) => command.run(),
+            Self::Restore(command) => command.run(),
+            Self::Migrate(command) => command.run(),
+            Self::Erase(command) => block_on(command.run()),
         }
     }
 }

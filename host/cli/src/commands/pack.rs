@@ -11,8 +11,9 @@ use serde_json::json;
 use super::replay::{Pairs, Report};
 use crate::CheckFailed;
 use crate::filter::Filter;
-use crate::options::{self, Data, Input, ToolCache};
+use crate::options::{self, Input, Keys, ToolCache};
 use crate::terminal::{self, CAUTION, GOOD, count};
+use crate::witnessing::WitnessKeys;
 
 const EXAMPLES: &str = "Examples:
   podseal pack create denials.pack --outcome deny --since 7d
@@ -38,7 +39,10 @@ pub struct Create {
     /// The new file
     file: PathBuf,
     #[command(flatten)]
-    data: Data,
+    keys: Keys,
+    /// Prove the records against this checkpoint, such as a cosigned one [default: a new one]
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
     /// Take the records of these outcomes, from `podseal attest --json`, instead of filtering the ledger
     #[arg(long, value_name = "FILE", conflicts_with = "Filter")]
     outcomes: Option<PathBuf>,
@@ -62,6 +66,8 @@ pub struct Verify {
     /// The identity key to trust, as `podseal identity` prints it, or a file that holds it
     #[arg(long, value_name = "KEY", value_parser = options::public_key)]
     trust: PublicKey,
+    #[command(flatten)]
+    witnesses: WitnessKeys,
     /// Do not run an auditor that was recorded with a greater memory limit, in MiB
     #[arg(long, value_name = "N", default_value = "1024")]
     max_memory_mib: u32,
@@ -87,7 +93,7 @@ impl Pack {
 impl Create {
     /// The file appears whole or not at all, readable by its owner alone.
     fn run(self) -> Result<()> {
-        let (ledger, name) = (self.data.ledger()?, self.file.display());
+        let (ledger, name) = (self.keys.data.ledger()?, self.file.display());
         ensure!(
             self.requests.is_none() || self.outcomes.is_some(),
             "`--requests` needs `--outcomes`, which have the openings"
@@ -96,8 +102,9 @@ impl Create {
         let folder = self.file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
         let file =
             tempfile::NamedTempFile::new_in(folder).with_context(|| format!("cannot create `{name}`"))?;
-        let mut pack = PackWriter::new(&ledger, BufWriter::new(file.as_file()))?;
-        self.fill(&ledger, &mut pack)?;
+        let checkpoint = self.keys.checkpoint(&ledger, self.checkpoint.as_deref())?;
+        let mut pack = PackWriter::new(&ledger, checkpoint.clone(), BufWriter::new(file.as_file()))?;
+        self.fill(&ledger, checkpoint.size(), &mut pack)?;
         let records = pack.finish()?;
         ensure!(records > 0, "no record matches, so no pack was written");
         file.as_file()
@@ -112,7 +119,7 @@ impl Create {
         )?)
     }
 
-    fn fill(&self, ledger: &Ledger, pack: &mut PackWriter<impl Write>) -> Result<()> {
+    fn fill(&self, ledger: &Ledger, size: u64, pack: &mut PackWriter<impl Write>) -> Result<()> {
         if let Some(outcomes) = &self.outcomes {
             let mut pairs =
                 Pairs::open(outcomes, self.requests.as_deref(), self.max_request_bytes, "packing")?;
@@ -124,9 +131,9 @@ impl Create {
                     })?;
             }
         } else if self.record.is_empty() {
-            for record in
-                terminal::progress("packing", None).wrap_iter(ledger.records(self.filter.query(ledger)?)?)
-            {
+            let mut query = self.filter.query(ledger)?;
+            query.before = Some(query.before.map_or(size, |before| before.min(size)));
+            for record in terminal::progress("packing", None).wrap_iter(ledger.records(query)?) {
                 pack.add(&record?.ar_hash, None)?;
             }
         }
@@ -144,12 +151,13 @@ impl Verify {
         let progress = terminal::progress("verifying", input.length);
         let (mut report, mut records, mut unread, mut attester) =
             (Report::new(terminal::stdout(), self.json), 0, 0, String::new());
-        for item in self.cache.workbench()?.read_pack(
+        let mut reader = self.cache.workbench()?.read_pack(
             progress.wrap_read(input.reader),
             &input.name,
             self.trust,
             ceiling,
-        ) {
+        );
+        for item in reader.by_ref() {
             let item = item.map_err(|error| match error {
                 Error::Input(fault) => CheckFailed(fault.to_string()).into(),
                 other => anyhow::Error::from(other),
@@ -161,10 +169,16 @@ impl Verify {
             (records, attester) = (records + 1, item.record.attester);
         }
         progress.finish_and_clear();
+        let checkpoint = reader.checkpoint().ok_or(CheckFailed("the pack has no records".into()))?;
+        let witnessed = self.witnesses.require(checkpoint)?;
         let gaps = [
-            Some(
-                "whether records were left out, or belong to the same history: a pack is a selection".into(),
-            ),
+            Some(format!(
+                "what else is among the checkpoint's {}: a pack is a selection",
+                count(checkpoint.size(), "record")
+            )),
+            witnessed
+                .is_empty()
+                .then(|| "whether others were shown the same history; give --witness-key".into()),
             (unread > 0).then(|| {
                 format!(
                     "the claims of {}: the pack has no content to rerun the auditors on",
@@ -179,7 +193,7 @@ impl Verify {
         _ = if self.json {
             terminal::json_line(
                 out,
-                &json!({"attester": attester, "verified_records": records, "not_checked": gaps}),
+                &json!({"attester": attester, "verified_records": records, "checkpoint": checkpoint.to_string(), "witnessed": witnessed, "not_checked": gaps}),
             )
         } else {
             let verified = writeln!(
@@ -189,9 +203,11 @@ impl Verify {
                 printable(&attester),
                 self.trust
             );
-            verified.and(
-                gaps.iter().try_for_each(|gap| writeln!(out, "  {CAUTION}not checked{CAUTION:#}: {gap}")),
-            )
+            verified
+                .and(witnessed.iter().try_for_each(|seen| writeln!(out, "  checked: the checkpoint: {seen}")))
+                .and(
+                    gaps.iter().try_for_each(|gap| writeln!(out, "  {CAUTION}not checked{CAUTION:#}: {gap}")),
+                )
         };
         report.finish()
     }

@@ -7,6 +7,7 @@ use podseal_server::{Config, Listen, Provider, Server, StreamMode};
 
 use crate::daemon::{self, Access};
 use crate::options::{Pipeline, duration, size};
+use crate::witnessing::Witnessing;
 
 const EXAMPLES: &str = r#"Examples:
   podseal serve --openai https://api.openai.com/v1 --anthropic https://api.anthropic.com
@@ -29,6 +30,8 @@ pub struct Serve {
     dialects: Dialects,
     #[command(flatten)]
     limits: Limits,
+    #[command(flatten)]
+    upkeep: Upkeep,
     #[command(flatten)]
     access: Access,
 }
@@ -69,6 +72,19 @@ struct Dialects {
     /// In windows, the least time between two of a reply's records
     #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = duration)]
     window_interval: Duration,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Upkeep")]
+struct Upkeep {
+    #[command(flatten)]
+    witnessing: Witnessing,
+    /// How often to ask the witnesses
+    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = duration)]
+    witness_interval: Duration,
+    /// Erase the bodies of records once they are this old [default: keep them]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    retain: Option<Duration>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -125,6 +141,8 @@ impl Serve {
         (config.max_in_flight, config.rate_limit) = (limits.max_in_flight.get(), limits.rate_limit);
         (config.client_timeout, config.provider_timeout, config.drain_timeout) =
             (limits.client_timeout, limits.provider_timeout, limits.drain_timeout);
+        (config.witnesses, config.witness_interval, config.retain) =
+            (self.upkeep.witnessing.witnesses()?, self.upkeep.witness_interval, self.upkeep.retain);
         Ok(config)
     }
 }

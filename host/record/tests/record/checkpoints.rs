@@ -1,11 +1,12 @@
-use podseal_record::{Checkpoint, Frontier, Hash, Verifier};
+use podseal_record::merkle::Frontier;
+use podseal_record::{Checkpoint, Hash, NoteKey, Verifier};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use sha2::{Digest, Sha256};
 
 use crate::forger::{CHECKPOINT, Forger, IDENTITY, public, sign, verify};
 
-fn checkpoint_of(chain: &Forger, key: u8) -> Checkpoint {
+pub fn checkpoint_of(chain: &Forger, key: u8) -> Checkpoint {
     let mut tree = Frontier::default();
     for record in &chain.records {
         tree.push(record["ar_hash"].as_str().unwrap().parse::<Hash>().unwrap().as_bytes());
@@ -60,7 +61,7 @@ proptest! {
     #[test]
     fn the_frontier_gives_the_defined_root(leaves in prop::collection::vec(any::<Vec<u8>>(), 0..40)) {
         let mut tree = Frontier::default();
-        leaves.iter().for_each(|leaf| tree.push(leaf));
+        leaves.iter().for_each(|leaf| _ = tree.push(leaf));
         prop_assert_eq!(tree.root().to_vec(), defined_root(&leaves));
     }
 
@@ -69,6 +70,6 @@ proptest! {
         let mut note = checkpoint_of(&Forger::honest(), CHECKPOINT).to_string().into_bytes();
         *at.get_mut(&mut note) ^= flip;
         let edited = String::from_utf8_lossy(&note).parse::<Checkpoint>();
-        prop_assert!(!edited.is_ok_and(|edited| edited.is_signed_by(&public(CHECKPOINT))));
+        prop_assert!(!edited.is_ok_and(|edited| edited.is_signed_by(&NoteKey::log("test", public(CHECKPOINT)))));
     }
 }

@@ -128,7 +128,6 @@ impl Attester {
             let Some(id) = pending.approval else { continue };
             match known.get(&id).map(|approval| (approval.state, &approval.record)) {
                 None => pending
-                    .index
                     .notes
                     .push(id.note(ApprovalState::Pending, crate::now().after(self.0.approval_lifetime))),
                 Some((ApprovalState::Pending, _)) => {}
@@ -136,7 +135,7 @@ impl Attester {
                 Some((ApprovalState::Approved, review)) => {
                     pending.settle(review, true);
                     // Spent in the same commit as the decision that it permits.
-                    pending.index.notes.push(id.note(ApprovalState::Approved, Timestamp::from_millis(0)));
+                    pending.notes.push(id.note(ApprovalState::Approved, Timestamp::from_millis(0)));
                     known.remove(&id);
                 }
             }
@@ -163,7 +162,7 @@ impl Pending {
 impl Ledger {
     /// The first `limit` escalated actions that are still open, oldest first.
     pub fn approvals(&self, limit: usize) -> Result<Vec<Approval>, Error> {
-        self.0.notes(NOTE_PREFIX, crate::now(), limit)?.into_iter().map(Approval::read).collect()
+        self.notes(NOTE_PREFIX, limit)?.into_iter().map(Approval::read).collect()
     }
 
     /// One escalated action, if it is still open.

@@ -1,35 +1,32 @@
 //! Opening an attester.
 
-use std::fs::{DirBuilder, File};
 use std::num::NonZero;
-use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 use std::sync::{Arc, RwLock};
 use std::time::Duration;
 
-use podseal_record::{Digest, PublicKey};
-
 use super::keyed::{Fingerprints, Locks};
+use super::storage::Taken;
 use super::{Attester, Shared};
 use crate::examiner::Examiner;
-use crate::ledger::SqliteWriter;
 use crate::sandbox::Sandbox;
 use crate::sealer::Sealer;
 use crate::workers::Workers;
-use crate::{AuditorConfig, Diagnostic, Error, Identity, Ledger, Rules};
+use crate::{AuditorConfig, Error, Rules};
 
 /// Each worker may hold a sandbox at its memory limit.
 const MAX_WORKERS: usize = 32;
 
 /// Settings for an [`Attester`]. With none changed, it runs the embedded auditors and policy.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use]
 pub struct Builder {
-    data: PathBuf,
+    pub(super) data: PathBuf,
+    pub(super) url: Option<String>,
     rules: Rules,
-    identity: Option<PathBuf>,
+    pub(super) identity: Option<PathBuf>,
     cache: Option<PathBuf>,
-    name: Option<String>,
+    pub(super) name: Option<String>,
     max_request_bytes: usize,
     approval_lifetime: Duration,
 }
@@ -38,6 +35,7 @@ impl Builder {
     pub(super) fn new(data: PathBuf) -> Self {
         Self {
             data,
+            url: None,
             rules: Rules::default(),
             identity: None,
             cache: None,
@@ -82,6 +80,12 @@ impl Builder {
         Self { identity: Some(path.into()), ..self }
     }
 
+    /// Keeps the chain in the PostgreSQL at this `postgres://` URL, instead of in the data folder. It
+    /// needs the `postgres` feature.
+    pub fn ledger(self, url: impl Into<String>) -> Self {
+        Self { url: Some(url.into()), ..self }
+    }
+
     /// Keeps compiled components here instead of in the data folder.
     pub fn cache(self, path: impl Into<PathBuf>) -> Self {
         Self { cache: Some(path.into()), ..self }
@@ -112,25 +116,18 @@ impl Builder {
         Ok(Attester(Arc::new(opened)))
     }
 
-    /// Opens only the identity, making it if the folder is new. This blocks, briefly.
-    pub fn open_identity(&self) -> Result<Identity, Error> {
-        self.create_folder()?;
-        Identity::open(&self.data, self.identity.as_deref(), &self.cache_folder())
-    }
-
     fn load(self) -> Result<Shared, Error> {
-        self.create_folder()?;
-        let writer = SqliteWriter::open(&self.data)?;
+        let Taken { writer, ledger, identity, name } = self.take_ledger()?;
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get).clamp(2, MAX_WORKERS);
         // One more, for a reload.
         let sandbox = Sandbox::new(Some(&self.cache_folder()), threads + 1)?;
         let examiner = Examiner::load(&sandbox, &self.rules)?;
-        let (identity, ledger) = (self.open_identity()?, Ledger::open(&self.data)?);
-        let name = self.chain_name(&ledger, identity.public_key())?;
         let artifacts = [examiner.artifacts(), vec![identity.code.artifact()]].concat();
+        let sealer = Sealer::start(Box::new(writer), identity.clone(), name.clone(), artifacts)?;
+        self.leave_pointer(&name)?;
         Ok(Shared {
             fingerprints: Fingerprints::new(&identity)?,
-            sealer: Sealer::start(Box::new(writer), identity.clone(), name.clone(), artifacts)?,
+            sealer,
             workers: Workers::start(threads)?,
             loader: Workers::start(1)?,
             sandbox: Arc::new(sandbox),
@@ -146,39 +143,17 @@ impl Builder {
         })
     }
 
-    fn create_folder(&self) -> Result<(), Error> {
-        if self.data.is_dir() {
-            return Ok(());
-        }
-        // A durable ledger is of no use in a folder whose own entry a power cut loses.
-        let created = DirBuilder::new().recursive(true).mode(0o700).create(&self.data);
-        created
-            .and_then(|()| File::open(self.data.join(".."))?.sync_all())
-            .map_err(Error::io("create the data folder", &self.data))
-    }
-
-    fn cache_folder(&self) -> PathBuf {
+    pub(super) fn cache_folder(&self) -> PathBuf {
         self.cache.clone().unwrap_or_else(|| self.data.join("cache"))
     }
+}
 
-    fn chain_name(&self, ledger: &Ledger, identity: PublicKey) -> Result<String, Error> {
-        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._:/@-".contains(&byte);
-        let fault = match (ledger.head()?.map(|head| head.attester), &self.name) {
-            (Some(stored), Some(name)) if stored != *name => {
-                Diagnostic::new(format!("this ledger's chain is called `{stored}`, not `{name}`"))
-                    .help("leave the name out, or start the new chain in another data folder")
-            }
-            (Some(stored), _) => return Ok(stored),
-            (None, Some(name)) if (1..=128).contains(&name.len()) && name.bytes().all(allowed) => {
-                return Ok(name.clone());
-            }
-            (None, Some(name)) => Diagnostic::new(format!("`{name}` cannot name a chain"))
-                .help("use up to 128 letters, digits and `._:/@-`"),
-            (None, None) => {
-                let [a, b, c, d, e, f, g, h, ..] = *Digest::of(identity.as_bytes()).as_bytes();
-                return Ok(format!("podseal-{:016x}", u64::from_be_bytes([a, b, c, d, e, f, g, h])));
-            }
-        };
-        Err(Error::Identity(fault.into()))
+/// Leaves out the ledger's URL, which may hold a password.
+impl std::fmt::Debug for Builder {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Builder")
+            .field("data", &self.data)
+            .field("rules", &self.rules)
+            .finish_non_exhaustive()
     }
 }

@@ -21,7 +21,7 @@ pub struct Locks(Vec<Arc<Mutex<()>>>);
 impl Fingerprints {
     pub fn new(identity: &Identity) -> Result<Self, Error> {
         // Ed25519 is deterministic, and this signature is never published.
-        let (_, signature) = identity.unlock()?.sign("fingerprint", b"podseal/fingerprint/v1")?;
+        let (_, signature) = identity.sign_any("fingerprint", b"podseal/fingerprint/v1")?;
         Ok(Self((*Hash::tagged("podseal/fingerprint/v1\n", signature.as_bytes()).as_bytes()).into()))
     }
 

@@ -2,8 +2,10 @@
 
 mod approval;
 mod builder;
+mod erasure;
 mod keyed;
 mod repeat;
+mod storage;
 
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError, RwLock};
@@ -17,7 +19,7 @@ use repeat::Repeat;
 use serde_json::json;
 
 use crate::examiner::{Examination, Examiner};
-use crate::ledger::Index;
+use crate::ledger::{Index, Note};
 use crate::sandbox::Sandbox;
 use crate::sealer::{Draft, Order, Sealer};
 use crate::workers::Workers;
@@ -36,7 +38,7 @@ struct Shared {
     examiner: RwLock<Arc<Examiner>>,
     reloading: tokio::sync::Mutex<()>,
     workers: Workers,
-    /// Compiling takes seconds, which no request should wait behind.
+    /// Compiling and erasing take seconds, which no request should wait behind.
     loader: Workers,
     sealer: Sealer,
     fingerprints: Fingerprints,
@@ -51,7 +53,7 @@ struct Shared {
 struct Pending {
     request: Request,
     examination: Examination,
-    index: Index,
+    notes: Vec<Note>,
     /// Set when the policy escalated it.
     approval: Option<ApprovalId>,
     repeat: Option<Repeat>,
@@ -142,6 +144,11 @@ impl Attester {
         self.0.identity.public_key()
     }
 
+    /// Signs checkpoints, receipts and foreign formats.
+    pub fn identity(&self) -> &Identity {
+        &self.0.identity
+    }
+
     /// The chain's id.
     pub fn name(&self) -> &str {
         &self.0.name
@@ -214,7 +221,7 @@ impl Attester {
                 .is_some()
                 .then(|| ApprovalId::of(&request, &examination.body, &fingerprints));
             Ok(Progress::Examined(
-                Pending { request, examination, index: Index::default(), approval, repeat }.into(),
+                Pending { request, examination, notes: Vec::new(), approval, repeat }.into(),
             ))
         })
     }
@@ -228,9 +235,7 @@ impl Attester {
 impl Pending {
     fn draft(&mut self) -> Result<Draft, Error> {
         let Examination { body, observed, .. } = &self.examination;
-        let mut index = std::mem::take(&mut self.index);
-        (index.outcome, index.principal) = (Some(body.decision.outcome), Some(body.principal.clone()));
-        index.labels = body.labels.clone().into_iter().filter(|(name, _)| name.ends_with("_id")).collect();
+        let mut index = Index::of(body, std::mem::take(&mut self.notes));
         index.notes.extend(self.repeat.as_ref().map(|repeat| repeat.note(&observed.marks, self.approval)));
         let canonical = Body::try_from(body).map_err(Error::runtime("write the decision"))?;
         Ok(Draft { body: canonical, references: body.references.clone(), index })

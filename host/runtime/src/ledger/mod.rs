@@ -1,88 +1,62 @@
-//! Where records are kept: the traits that a database implements, and the public way to read one.
+//! Where records are kept: in SQLite, or in a PostgreSQL that many attesters share.
 
+mod copy;
+mod fsck;
+mod log;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod read;
+mod retention;
+mod sql;
 mod sqlite;
+mod table;
+mod writer;
 
 use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
-use podseal_record::{Body, Digest, Hash, Record, Timestamp, Verdict};
-pub use sqlite::SqliteWriter;
+pub use copy::named_artifacts;
+pub use fsck::Inspection;
+use podseal_record::{Digest, Hash, Timestamp};
+pub use read::Query;
+use sql::{Cell, Pool, Row, Session};
+pub use table::Table;
+pub use writer::{Batch, ChainWriter, Entry, Index, Writer};
 
-use crate::Error;
+use crate::error::suggest;
+use crate::{Diagnostic, Error};
 
-const PAGE: usize = 256;
+/// In a data folder whose chain is in PostgreSQL, this file holds the chain's name.
+pub const POINTER: &str = "ledger.postgres";
 
-/// Reads a ledger. It works while an attester writes, and sees only durable records. Its methods
-/// block, so call them off an async executor's own threads.
+/// One attester's chain. It can be read while the attester writes, and shows only durable records.
+/// Its methods block, so call them off an async executor's own threads.
 #[derive(Clone)]
-pub struct Ledger(pub(crate) Arc<dyn Reader>);
-
-/// Which records to read. The default is all of them, oldest first.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Query {
-    /// Only those with a greater sequence.
-    pub after: Option<u64>,
-    /// Only those with a smaller sequence.
-    pub before: Option<u64>,
-    /// Only those sealed at this time or later.
-    pub since: Option<Timestamp>,
-    /// Only those sealed before this time.
-    pub until: Option<Timestamp>,
-    /// Only decisions with this outcome.
-    pub outcome: Option<Verdict>,
-    /// Only decisions on this principal: an entity, or a `User`'s id.
-    pub principal: Option<String>,
-    /// Only bodies of this kind.
-    pub kind: Option<String>,
-    /// Only decisions with this label and value. Labels are indexed if their name ends in `_id`, and
-    /// no other is found.
-    pub label: Option<(String, String)>,
-    /// Start from the newest.
-    pub newest_first: bool,
+pub struct Ledger {
+    database: Arc<Database>,
+    /// In PostgreSQL, the chain's number and name.
+    chain: Option<(u64, Arc<str>)>,
 }
 
-pub trait Reader: Send + Sync {
-    fn page(&self, query: &Query, limit: usize) -> Result<Vec<Record>, Error>;
-
-    /// The records whose `ar_hash` starts with these bytes, at most two.
-    fn find(&self, prefix: &[u8]) -> Result<Vec<Record>, Error>;
-
-    fn artifact(&self, id: &str) -> Result<Option<Vec<u8>>, Error>;
-
-    /// The unexpired notes whose key starts with `prefix`, oldest first, each with its record.
-    fn notes(&self, prefix: &str, now: Timestamp, limit: usize) -> Result<Vec<(Note, Record)>, Error>;
+pub struct Database {
+    readers: Pool,
+    /// Absent if it was opened only to be read.
+    writers: Option<Pool>,
+    /// Absent for SQLite, whose one writer holds the data folder's lock.
+    server: Option<Box<dyn Server>>,
 }
 
-/// The one writer of a chain. Whoever opens one makes sure that there is no other.
-pub trait Writer: Send {
-    /// Stores all of `batch` or none of it, and returns only once it would survive a power cut.
-    /// After an error it may still have been stored: ask [`recover`](Self::recover).
-    fn commit(&mut self, batch: &Batch) -> Result<(), Error>;
-
-    /// Drops any state that a failure may have spoiled, and returns the last durable record.
-    fn recover(&mut self) -> Result<Option<Record>, Error>;
+trait Server: Send + Sync {
+    fn seat(&self, chain: u64, attester: &str) -> Box<dyn Seat>;
 }
 
-#[derive(Default)]
-pub struct Batch {
-    pub entries: Vec<Entry>,
-    pub artifacts: Vec<Artifact>,
-}
+/// The sole right to append to a chain.
+trait Seat: Send {
+    fn is_connected(&self) -> bool;
 
-pub struct Entry {
-    pub record: Record,
-    pub index: Index,
-}
-
-/// What is stored beside a record, in the same transaction.
-#[derive(Default)]
-pub struct Index {
-    pub outcome: Option<Verdict>,
-    pub principal: Option<String>,
-    pub labels: Vec<(String, String)>,
-    pub notes: Vec<Note>,
+    /// Runs `work` in a transaction, unless another writer has taken the chain.
+    fn write(&mut self, work: &mut dyn FnMut(&mut dyn Session) -> Result<(), Error>) -> Result<(), Error>;
 }
 
 /// Expiring state that belongs to a record, such as an approval. It replaces any note with its key.
@@ -115,66 +89,106 @@ impl Artifact {
     }
 }
 
-impl Ledger {
-    /// Opens the ledger in a data folder, for reading.
-    pub fn open(data: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self(Arc::new(sqlite::SqliteReader::open(data.as_ref())?)))
-    }
-
-    /// The last record.
-    pub fn head(&self) -> Result<Option<Record>, Error> {
-        Ok(self.page(&Query { newest_first: true, ..Query::default() }, 1)?.pop())
-    }
-
-    /// The record with this sequence.
-    pub fn at(&self, sequence: u64) -> Result<Option<Record>, Error> {
-        let query = Query { after: sequence.checked_sub(1), ..Query::default() };
-        Ok(self.page(&query, 1)?.pop().filter(|record| record.sequence == sequence))
-    }
-
-    /// The record with this `ar_hash`.
-    pub fn get(&self, ar_hash: &Hash) -> Result<Option<Record>, Error> {
-        self.find(ar_hash.as_bytes())
-    }
-
-    /// The record whose `ar_hash` starts with `prefix`, if exactly one does.
-    pub fn find(&self, prefix: &[u8]) -> Result<Option<Record>, Error> {
-        Ok(<[Record; 1]>::try_from(self.0.find(prefix)?).ok().map(|[record]| record))
-    }
-
-    /// The first `limit` records that match.
-    pub fn page(&self, query: &Query, limit: usize) -> Result<Vec<Record>, Error> {
-        self.0.page(query, limit)
-    }
-
-    /// Every record that matches, read a page at a time. Records added after the call are left out.
-    pub fn records(
-        &self,
-        mut query: Query,
-    ) -> Result<impl Iterator<Item = Result<Record, Error>> + use<>, Error> {
-        let end = self.head()?.map_or(0, |head| head.sequence + 1);
-        query.before = Some(query.before.map_or(end, |before| before.min(end)));
-        let (ledger, mut next) = (self.clone(), Some(query));
-        let pages = std::iter::from_fn(move || {
-            let mut query = next.take()?;
-            let page = ledger.page(&query, PAGE);
-            if let Some(last) = page.as_ref().ok().and_then(|records| records.get(PAGE - 1)) {
-                *if query.newest_first { &mut query.before } else { &mut query.after } = Some(last.sequence);
-                next = Some(query);
+impl Database {
+    /// The PostgreSQL at `url`, or else the SQLite file in `data`.
+    pub fn open(data: &Path, url: Option<&str>, writes: bool) -> Result<Arc<Self>, Error> {
+        let fault = |message: String, help| Err(Error::Input(Diagnostic::new(message).help(help).into()));
+        let opened = match url {
+            None if data.join(POINTER).exists() => fault(
+                format!("the chain of `{}` is in PostgreSQL", data.display()),
+                "give its URL with `--ledger`",
+            ),
+            None => sqlite::open(data, writes),
+            #[cfg(feature = "postgres")]
+            Some(url) => postgres::open(url, writes),
+            #[cfg(not(feature = "postgres"))]
+            Some(_) => {
+                fault("this build cannot use PostgreSQL".into(), "turn on podseal's `postgres` feature")
             }
-            Some(page.map_or_else(|error| vec![Err(error)], |records| records.into_iter().map(Ok).collect()))
-        });
-        Ok(pages.flatten())
+        };
+        opened.map(Arc::new)
     }
 
-    /// The key binding that covers the record with this sequence.
-    pub fn binding_at(&self, sequence: u64) -> Result<Option<Record>, Error> {
-        let (kind, before) = (Some(Body::KEY_BINDING.into()), sequence.checked_add(1));
-        Ok(self.page(&Query { kind, before, newest_first: true, ..Query::default() }, 1)?.pop())
+    /// The chain called `attester`, if the database has it. SQLite has one, whatever its name.
+    pub fn chain(self: &Arc<Self>, attester: Option<&str>) -> Result<Option<Ledger>, Error> {
+        if self.server.is_none() {
+            return Ok(Some(Ledger { database: self.clone(), chain: None }));
+        }
+        let Some(attester) = attester else { return Ok(None) };
+        let rows = self.readers.with(|session| {
+            session.query("SELECT id FROM chains WHERE attester = $1", vec![attester.into()])
+        })?;
+        rows.first()
+            .map(|row| Ok(Ledger { database: self.clone(), chain: Some((row.integer(0)?, attester.into())) }))
+            .transpose()
     }
 
-    pub(crate) fn note(&self, key: &str) -> Result<Option<(Note, Record)>, Error> {
-        Ok(self.0.notes(key, crate::now(), 1)?.pop())
+    /// The chain called `attester`, which is made if need be.
+    pub fn create_chain(self: &Arc<Self>, attester: &str) -> Result<Ledger, Error> {
+        if let Some(ledger) = self.chain(Some(attester))? {
+            return Ok(ledger);
+        }
+        let insert = "INSERT INTO chains (attester, fence) VALUES ($1, 0) ON CONFLICT DO NOTHING";
+        self.writers()?.with(|session| session.query(insert, vec![attester.into()]))?;
+        self.chain(Some(attester))?.ok_or_else(|| Error::ledger("the new chain has vanished"))
+    }
+
+    /// Every chain, in the order of their names.
+    pub fn chains(self: &Arc<Self>) -> Result<Vec<Ledger>, Error> {
+        if self.server.is_none() {
+            return Ok(Vec::from_iter(self.chain(None)?));
+        }
+        let rows = self
+            .readers
+            .with(|session| session.query("SELECT id, attester FROM chains ORDER BY attester", Vec::new()))?;
+        rows.iter()
+            .map(|row| {
+                Ok(Ledger { database: self.clone(), chain: Some((row.integer(0)?, row.text(1)?.into())) })
+            })
+            .collect()
+    }
+
+    /// The chain called `attester`, or else the only one.
+    pub fn choose(self: &Arc<Self>, attester: Option<&str>) -> Result<Ledger, Error> {
+        if let Some(ledger) = self.chain(attester)? {
+            return Ok(ledger);
+        }
+        let all = self.chains()?;
+        let names = all.iter().take(20).filter_map(|ledger| Some(&*ledger.chain.as_ref()?.1));
+        let fault = match (attester, &all[..]) {
+            (None, [only]) => return Ok(only.clone()),
+            (None, _) => Diagnostic::new(format!("the database has {} chains", all.len()))
+                .help(format!("choose one with `--attester`: {}", suggest("", names))),
+            (Some(name), _) => {
+                Diagnostic::new(format!("the database has no chain `{name}`")).help(suggest(name, names))
+            }
+        };
+        Err(Error::Input(fault.into()))
+    }
+
+    fn writers(&self) -> Result<&Pool, Error> {
+        self.writers.as_ref().ok_or_else(|| Error::ledger("it was opened only for reading"))
+    }
+}
+
+impl Ledger {
+    /// Opens the SQLite ledger in a data folder, for reading. For PostgreSQL, see
+    /// [`Builder::open_ledger`](crate::Builder::open_ledger).
+    pub fn open(data: impl AsRef<Path>) -> Result<Self, Error> {
+        Database::open(data.as_ref(), None, false)?.choose(None)
+    }
+
+    fn query(&self, sql: &str, parameters: Vec<Cell>) -> Result<Vec<Row>, Error> {
+        self.database.readers.with(|session| session.query(&self.sql(sql), parameters))
+    }
+
+    /// Fills in the placeholders for this chain.
+    fn sql(&self, statement: &str) -> String {
+        let [condition, column, value] = match &self.chain {
+            Some((id, _)) => [format!("chain = {id}"), "chain, ".into(), format!("{id}, ")],
+            None => ["true".into(), String::new(), String::new()],
+        };
+        statement.replace("{chain}", &condition).replace("{chain,}", &column).replace("{id,}", &value)
     }
 }
 
@@ -182,4 +196,16 @@ impl std::fmt::Debug for Ledger {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Ledger").finish_non_exhaustive()
     }
+}
+
+/// Whether `data` has a SQLite ledger with records in it.
+pub fn has_embedded_chain(data: &Path) -> Result<bool, Error> {
+    match sqlite::open(data, false) {
+        Err(Error::NoLedger(_)) => Ok(false),
+        database => Ok(Arc::new(database?).choose(None)?.head()?.is_some()),
+    }
+}
+
+fn from_a_later_release(version: u64) -> String {
+    format!("its format is version {version}, from a later release: upgrade podseal")
 }

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use podseal_record::{Body, Checkpoint, Digest, PublicKey, Record, Reference, Signature, Timestamp};
+use podseal_record::{
+    Body, Checkpoint, Digest, InclusionProof, PublicKey, Record, Reference, Signature, Timestamp,
+};
 use wasmtime::component::{HasSelf, Linker};
 use wasmtime::{Engine, Store};
 
@@ -17,7 +19,8 @@ use bindings::exports::podseal::signer::sealing as wit;
 
 const WASM: &[u8] = include_bytes!("../../embedded/signer.wasm");
 /// The purposes whose keys a binding publishes.
-const PURPOSES: &[&str] = &[Checkpoint::PURPOSE];
+const PURPOSES: &[&str] =
+    &[Checkpoint::PURPOSE, InclusionProof::RECEIPT_PURPOSE, "glacis-service", "glacis-sidecar"];
 
 /// The compiled component, from which each chain key gets its own instance.
 #[derive(Clone)]
@@ -116,10 +119,16 @@ impl Signer {
         sealed.into_iter().zip(bodies).map(|(sealed, (body, _))| assemble(sealed, body)).collect()
     }
 
+    pub fn purpose_key(&mut self, purpose: &str) -> Result<PublicKey, Error> {
+        bytes(&answer(self.exports.call_purpose_key(&mut self.store, purpose))?)
+    }
+
     /// Signs a foreign format, and says with which key.
     pub fn sign(&mut self, purpose: &str, message: &[u8]) -> Result<(PublicKey, Signature), Error> {
-        let key = answer(self.exports.call_purpose_key(&mut self.store, purpose))?;
-        Ok((bytes(&key)?, bytes(&answer(self.exports.call_sign(&mut self.store, purpose, message))?)?))
+        Ok((
+            self.purpose_key(purpose)?,
+            bytes(&answer(self.exports.call_sign(&mut self.store, purpose, message))?)?,
+        ))
     }
 }
 

@@ -279,7 +279,7 @@ impl Stage {
 
 impl Evidence for Ledger {
     fn artifact(&self, id: &str) -> Result<Option<Vec<u8>>, Error> {
-        self.0.artifact(id)
+        Self::artifact(self, id)
     }
 
     fn record(&self, ar_hash: &Hash) -> Result<Option<Record>, Error> {

@@ -17,7 +17,8 @@ fn bench() -> Workbench {
 
 fn pack(attester: &Attester, request: &Request, outcome: &Outcome) -> Vec<u8> {
     let mut bytes = Vec::new();
-    let mut writer = PackWriter::new(attester.ledger(), &mut bytes).unwrap();
+    let checkpoint = attester.identity().checkpoint(attester.ledger()).unwrap();
+    let mut writer = PackWriter::new(attester.ledger(), checkpoint, &mut bytes).unwrap();
     writer.add(&outcome.record().ar_hash, Some((request, outcome.opening()))).unwrap();
     writer.finish().unwrap();
     bytes

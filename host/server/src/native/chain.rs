@@ -44,7 +44,8 @@ pub struct Paging {
 #[derive(Serialize, ToSchema)]
 pub struct ChainStatus {
     attester: String,
-    /// The key that the chain was verified against: the server's own. Compare it with your pin.
+    /// The key that the chain was checked against: the server's own, or the one that another pod's
+    /// chain states. Compare it with your pin.
     #[schema(value_type = String)]
     identity_key: PublicKey,
     integrity: Integrity,
@@ -75,7 +76,8 @@ pub struct ChainStatus {
 
 #[derive(Serialize, ToSchema)]
 struct Integrity {
-    /// `verified`, `broken`, or `verifying` while a backlog is worked through.
+    /// `verified`, `broken`, `verifying` while a backlog is worked through, or for another pod's
+    /// chain `page_verified`: only what is shown was checked.
     status: &'static str,
     verified_records: u64,
     fault: Option<String>,
@@ -96,9 +98,11 @@ struct Splice {
 struct Parent {
     #[schema(value_type = String)]
     ar_hash: Hash,
-    /// `found`; `false_depth` if the caller declared another depth than it has; or `unknown` if it
-    /// is another attester's, or nobody's.
+    /// `found`; `false_depth` if the caller declared another depth than it has; or `unknown` if no
+    /// chain in this database has it.
     status: &'static str,
+    /// Whose chain has it. For another pod's, this route takes its hash too.
+    attester: Option<String>,
 }
 
 /// Get a record with its ancestry, and the integrity of its chain
@@ -113,12 +117,15 @@ pub async fn status(
     Path(ar_hash): Path<String>,
     uri: Uri,
 ) -> Result<Json<ChainStatus>, Refusal> {
-    let record = super::records::find(&caller, &ar_hash).await?;
+    caller.require(crate::Scope::Read)?;
+    let hash = super::ar_hash(&ar_hash)?;
+    let found = caller.shared.read(move |ledger| ledger.locate(&hash)).await?;
+    let (record, chain) = found.ok_or_else(|| Refusal::not_found("this ledger has no such record"))?;
     let paging: Paging = super::query(&uri)?;
     let (limit, shared) = (super::page_size(paging.limit)?, caller.shared.clone());
     let status = caller
         .shared
-        .read(move |ledger| shared.chain.status(&shared, ledger, record, paging.cursor, limit))
+        .read(move |_| shared.chain.status(&shared, &chain, record, paging.cursor, limit))
         .await?;
     if status.integrity.status == "verifying" {
         catch_up(caller.shared.clone());
@@ -160,12 +167,43 @@ impl ChainWatch {
             .iter()
             .map(|parent| follow(ledger, parent))
             .collect::<Result<_, _>>()?;
-        let identity_key = shared.attester.identity_key();
+        let is_ours = record.attester == shared.attester.name();
+        let stated = bindings
+            .first()
+            .and_then(statement)
+            .filter(|_| !is_ours)
+            .map(|binding| binding.statement.identity_key);
+        let identity_key = stated.unwrap_or_else(|| shared.attester.identity_key());
         let page_fault = recheck(&record, bindings.first(), identity_key, &ancestry, before).err();
 
+        let (integrity, count, splices) = if is_ours {
+            self.integrity(ledger, page_fault)?
+        } else {
+            let status = if page_fault.is_some() { "broken" } else { "page_verified" };
+            (Integrity { status, verified_records: 0, fault: page_fault }, ledger.size()?, 0)
+        };
+        Ok(ChainStatus {
+            attester: record.attester.clone(),
+            identity_key,
+            integrity,
+            count,
+            depth: record.chain_depth,
+            splices,
+            latest_splices: bindings.iter().filter_map(splice).collect(),
+            signing_key: record.public_key,
+            attestation_hash: bindings.first().and_then(statement).map(|binding| binding.attestation_hash),
+            next: ancestry.last().map(|last| last.sequence).filter(|&sequence| sequence > 0),
+            record,
+            parents,
+            ancestry,
+        })
+    }
+
+    /// With the numbers of records and of splices.
+    fn integrity(&self, ledger: &Ledger, page_fault: Option<String>) -> Result<(Integrity, u64, u64), Error> {
         // Read before the head: records verified after it was read would look like a cut tail.
         let known = self.progress().verified;
-        let count = ledger.head()?.map_or(0, |head| head.sequence + 1);
+        let count = ledger.size()?;
         let mut progress = self.progress();
         if !self.is_catching_up.load(SeqCst) {
             progress.advance(ledger);
@@ -178,25 +216,13 @@ impl ChainWatch {
             None if progress.verified >= count => "verified",
             None => "verifying",
         };
-        Ok(ChainStatus {
-            attester: shared.attester.name().into(),
-            identity_key,
-            integrity: Integrity {
-                status,
-                verified_records: progress.verified,
-                fault: progress.fault.clone(),
-            },
-            count: count.max(progress.verified),
-            depth: record.chain_depth,
-            splices: progress.verifier.finish().map_or(0, |chain| chain.splices),
-            latest_splices: bindings.iter().filter_map(splice).collect(),
-            signing_key: record.public_key,
-            attestation_hash: bindings.first().and_then(statement).map(|binding| binding.attestation_hash),
-            next: ancestry.last().map(|last| last.sequence).filter(|&sequence| sequence > 0),
-            record,
-            parents,
-            ancestry,
-        })
+        let integrity =
+            Integrity { status, verified_records: progress.verified, fault: progress.fault.clone() };
+        Ok((
+            integrity,
+            count.max(progress.verified),
+            progress.verifier.finish().map_or(0, |chain| chain.splices),
+        ))
     }
 
     fn progress(&self) -> MutexGuard<'_, Progress> {
@@ -267,14 +293,15 @@ fn recheck(
 }
 
 fn follow(ledger: &Ledger, parent: &Reference) -> Result<Parent, Error> {
-    let status = match (ledger.get(&parent.ar_hash)?, parent.chain_depth) {
-        (Some(found), Some(declared)) if Reference::from(&found).chain_depth != Some(declared) => {
+    let found = ledger.locate(&parent.ar_hash)?.map(|(record, _)| record);
+    let status = match (&found, parent.chain_depth) {
+        (Some(found), Some(declared)) if Reference::from(found).chain_depth != Some(declared) => {
             "false_depth"
         }
         (Some(_), _) => "found",
         (None, _) => "unknown",
     };
-    Ok(Parent { ar_hash: parent.ar_hash, status })
+    Ok(Parent { ar_hash: parent.ar_hash, status, attester: found.map(|record| record.attester) })
 }
 
 fn backwards(before: u64, kind: Option<&str>) -> Query {

@@ -4,6 +4,7 @@ mod approvals;
 mod attest;
 mod chain;
 mod operations;
+mod proofs;
 mod records;
 mod schema;
 
@@ -35,6 +36,9 @@ pub fn routes() -> Router {
         .routes(routes!(records::list))
         .routes(routes!(records::get))
         .routes(routes!(chain::status))
+        .routes(routes!(proofs::checkpoint))
+        .routes(routes!(proofs::inclusion))
+        .routes(routes!(proofs::consistency))
         .routes(routes!(approvals::list))
         .routes(routes!(approvals::get))
         .routes(routes!(approvals::review))

@@ -19,6 +19,10 @@ const VERSION: u32 = 1;
 enum Marker {
     /// The first line, with the format's version.
     PodsealPack(u32),
+    /// A checkpoint, which every record after it is proven to be in.
+    Checkpoint(String),
+    /// The audit path of the next record, in base64.
+    Proof(Vec<String>),
     /// A component, a policy bundle or settings.
     Artifact {
         id: String,

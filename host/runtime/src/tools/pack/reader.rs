@@ -6,7 +6,10 @@ use std::io::Read;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
-use podseal_record::{Body, CheckedRecord, Hash, Limits, Opening, PublicKey, Record, json};
+use podseal_record::merkle::Node;
+use podseal_record::{
+    Body, CheckedRecord, Checkpoint, Fault, Hash, Limits, Opening, PublicKey, Record, json,
+};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -36,6 +39,9 @@ pub struct PackReader<R> {
     /// Each record's hash and its predecessor's, to notice two histories.
     links: BTreeMap<u64, (Hash, Option<Hash>)>,
     attester: Option<String>,
+    checkpoint: Option<Checkpoint>,
+    /// For the next record.
+    path: Option<Vec<Node>>,
     has_begun: bool,
     has_ended: bool,
 }
@@ -76,6 +82,8 @@ impl Workbench {
             held: Held::default(),
             links: BTreeMap::new(),
             attester: None,
+            checkpoint: None,
+            path: None,
             has_begun: false,
             has_ended: false,
         }
@@ -93,6 +101,11 @@ impl<R: Read> Iterator for PackReader<R> {
 }
 
 impl<R: Read> PackReader<R> {
+    /// The checkpoint that every record so far is proven to be in.
+    pub fn checkpoint(&self) -> Option<&Checkpoint> {
+        self.checkpoint.as_ref().filter(|_| !self.links.is_empty())
+    }
+
     fn read(&mut self) -> Result<Option<PackItem>, Error> {
         #[derive(Deserialize)]
         struct Peek {
@@ -112,6 +125,17 @@ impl<R: Read> PackReader<R> {
                 (false, _) => return Err(line.fault("this is not an evidence pack")),
                 (true, None) => return self.item(&line, None).map(Some),
                 (true, Some(marker)) => match marker? {
+                    Marker::Checkpoint(note) if self.checkpoint.is_none() => {
+                        self.checkpoint = Some(
+                            note.parse()
+                                .map_err(|error| line.fault(&format!("in the checkpoint, {error}")))?,
+                        );
+                    }
+                    Marker::Proof(path) => {
+                        let path: Option<_> =
+                            path.iter().map(|node| BASE64.decode(node).ok()?.try_into().ok()).collect();
+                        self.path = Some(path.ok_or_else(|| line.fault("the proof is malformed"))?);
+                    }
                     Marker::Artifact { id, base64 } => {
                         let bytes =
                             BASE64.decode(base64).ok().filter(|bytes| Artifact::is_intact(&id, bytes));
@@ -137,7 +161,9 @@ impl<R: Read> PackReader<R> {
                             "the pack is empty, goes on after its end, or has another number of records",
                         ));
                     }
-                    Marker::PodsealPack(_) => return Err(line.fault("a second pack starts here")),
+                    Marker::PodsealPack(_) | Marker::Checkpoint(_) => {
+                        return Err(line.fault("a second pack starts here"));
+                    }
                 },
             }
         }
@@ -158,6 +184,15 @@ impl<R: Read> PackReader<R> {
                 "its key is endorsed by the identity {endorser}, which is not the trusted one"
             )));
         }
+        let signer = binding.unwrap_or(&checked);
+        match self.checkpoint.as_ref().zip(self.path.take()) {
+            Some((checkpoint, _)) if self.links.is_empty() && !checkpoint.is_signed_under(signer) => {
+                Err(Fault::ForeignCheckpoint)
+            }
+            Some((checkpoint, path)) if checkpoint.includes(&record, &path) => Ok(()),
+            _ => Err(Fault::NotIncluded),
+        }
+        .map_err(|problem| fault(&problem.to_string()))?;
         self.link(&record).map_err(fault)?;
         match record.kind() {
             Some(Body::KEY_BINDING) => {

@@ -5,11 +5,12 @@ use std::io::Write;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
-use podseal_record::{Body, Hash, Opening};
+use podseal_record::{Body, Checkpoint, Hash, Opening};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::{Marker, VERSION};
+use crate::ledger::named_artifacts;
 use crate::tools::replay::fetch;
 use crate::{Error, Ledger, Request};
 
@@ -17,22 +18,26 @@ use crate::{Error, Ledger, Request};
 pub struct PackWriter<W> {
     out: W,
     ledger: Ledger,
+    checkpoint: Checkpoint,
     records: HashSet<Hash>,
     artifacts: HashSet<String>,
     count: u64,
 }
 
 impl<W: Write> PackWriter<W> {
-    /// Starts a pack. It is not whole until [`finish`](Self::finish).
-    pub fn new(ledger: &Ledger, out: W) -> Result<Self, Error> {
+    /// Starts a pack, with a proof for each record that it is in `checkpoint`. It is not whole until
+    /// [`finish`](Self::finish).
+    pub fn new(ledger: &Ledger, checkpoint: Checkpoint, out: W) -> Result<Self, Error> {
         let mut writer = Self {
             out,
             ledger: ledger.clone(),
+            checkpoint,
             records: HashSet::new(),
             artifacts: HashSet::new(),
             count: 0,
         };
         writer.line(&Marker::PodsealPack(VERSION))?;
+        writer.line(&Marker::Checkpoint(writer.checkpoint.to_string()))?;
         Ok(writer)
     }
 
@@ -60,15 +65,11 @@ impl<W: Write> PackWriter<W> {
         for needed in binding.into_iter().chain(decision.as_ref().and_then(|body| body.decision.approval)) {
             self.add(&needed, None)?;
         }
-        if let Some(body) = &decision {
-            let components = body.auditors.iter();
-            let ids = components
-                .flat_map(|run| [Some(run.digest.to_string()), run.settings.map(|hash| hash.to_string())])
-                .flatten();
-            for id in ids.chain([body.policy_hash.to_string()]) {
-                self.artifact(id)?;
-            }
+        if decision.is_some() {
+            named_artifacts(&record).into_iter().try_for_each(|id| self.artifact(id))?;
         }
+        let path = self.ledger.audit_path(&record, &self.checkpoint)?;
+        self.line(&Marker::Proof(path.iter().map(|node| BASE64.encode(node)).collect()))?;
         if let Some((request, opening)) = content {
             let parties = [
                 ("principal", &request.principal),

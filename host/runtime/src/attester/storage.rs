@@ -1,0 +1,187 @@
+//! Finding a builder's ledger, taking it to write to, and copying it elsewhere.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::Write;
+use std::os::unix::fs::DirBuilderExt;
+
+use podseal_record::{Digest, PublicKey};
+
+use super::Builder;
+use crate::input::read_text;
+use crate::ledger::{self, ChainWriter, Database, POINTER};
+use crate::{Diagnostic, Error, Identity, Ledger};
+
+/// A chain that this process alone may append to.
+pub(super) struct Taken {
+    pub writer: ChainWriter,
+    pub ledger: Ledger,
+    pub identity: Identity,
+    pub name: String,
+}
+
+impl Builder {
+    /// Opens only the ledger, for reading. In PostgreSQL that is the chain with the given
+    /// [`name`](Self::name), or else the data folder's own, or else the only one. This blocks.
+    pub fn open_ledger(&self) -> Result<Ledger, Error> {
+        Database::open(&self.data, self.url.as_deref(), false)?.choose(self.known_name()?.as_deref())
+    }
+
+    /// Opens every chain in the database, for reading. This blocks.
+    pub fn open_ledgers(&self) -> Result<Vec<Ledger>, Error> {
+        Database::open(&self.data, self.url.as_deref(), false)?.chains()
+    }
+
+    /// Opens only the identity, making it if the folder is new. This blocks, briefly.
+    pub fn open_identity(&self) -> Result<Identity, Error> {
+        self.create_folder()?;
+        let name = self.known_name()?;
+        // The identity can be wanted before there is a ledger, or where the database is out of reach.
+        let has_ledger = if self.url.is_some() { name.is_some() } else { !self.data.join(POINTER).exists() };
+        let ledger = match has_ledger.then(|| Database::open(&self.data, self.url.as_deref(), false)) {
+            Some(Err(Error::NoLedger(_))) | None => None,
+            Some(database) => database?.chain(name.as_deref())?,
+        };
+        self.identity_for(ledger.as_ref())
+    }
+
+    /// Copies `source`'s chain into this builder's ledger, which must be empty or hold only its start,
+    /// and verifies it on the way. That serves as backup and as restore. The identity, open approvals
+    /// and idempotency keys are not copied. Returns the number of records. This blocks.
+    pub fn import(&self, source: &Ledger, mut progress: impl FnMut(u64)) -> Result<u64, Error> {
+        self.create_folder()?;
+        let lock = ChainWriter::lock(&self.data)?;
+        self.refuse_two_homes()?;
+        self.copy_in(source, lock, false, &mut progress)
+    }
+
+    /// Moves the data folder's SQLite chain to the PostgreSQL of [`ledger`](Self::ledger). The folder
+    /// then refuses to write to SQLite again, since that would fork the chain. This blocks.
+    pub fn move_to_postgres(&self, mut progress: impl FnMut(u64)) -> Result<u64, Error> {
+        if self.url.is_none() {
+            return Err(Error::InvalidRequest("moving a ledger needs the URL of a PostgreSQL".into()));
+        }
+        let source = Ledger::open(&self.data)?;
+        self.copy_in(&source, ChainWriter::lock(&self.data)?, true, &mut progress)
+    }
+
+    pub(super) fn take_ledger(&self) -> Result<Taken, Error> {
+        self.create_folder()?;
+        let lock = ChainWriter::lock(&self.data)?;
+        self.refuse_two_homes()?;
+        let (database, name) = (Database::open(&self.data, self.url.as_deref(), true)?, self.known_name()?);
+        let known = database.chain(name.as_deref())?;
+        if known.as_ref().map(Ledger::head).transpose()?.flatten().is_none()
+            && self.data.join(POINTER).exists()
+        {
+            let message = format!("the chain of `{}` is not in this database", self.data.display());
+            return Err(refusal(
+                message,
+                "check `--ledger`, or restore the chain; to begin another, use a new data folder",
+            ));
+        }
+        let identity = self.identity_for(known.as_ref())?;
+        let name = identity.name.clone();
+        let ledger = database.create_chain(&name)?;
+        known.is_none().then(|| identity.check_owns(&ledger)).transpose()?;
+        Ok(Taken { writer: ChainWriter::new(ledger.clone(), lock), ledger, identity, name })
+    }
+
+    /// Notes in the data folder that its chain is in PostgreSQL, once that chain has records.
+    pub(super) fn leave_pointer(&self, name: &str) -> Result<(), Error> {
+        let path = self.data.join(POINTER);
+        let write = || {
+            let mut file = tempfile::NamedTempFile::new_in(&self.data)?;
+            writeln!(file, "{name}")?;
+            file.as_file().sync_all()?;
+            file.persist(&path)?;
+            File::open(&self.data)?.sync_all()
+        };
+        if self.url.is_none() || path.exists() { Ok(()) } else { write().map_err(Error::io("write", &path)) }
+    }
+
+    fn copy_in(
+        &self,
+        source: &Ledger,
+        lock: File,
+        with_notes: bool,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<u64, Error> {
+        let name = source.head()?.ok_or_else(|| Error::ledger("it has no records"))?.attester;
+        if let Some(other) = self.known_name()?.filter(|known| *known != name) {
+            return Err(refusal(
+                format!("the chain to copy is called `{name}`, not `{other}`"),
+                "copy it into a data folder of its own",
+            ));
+        }
+        let target = Database::open(&self.data, self.url.as_deref(), true)?.create_chain(&name)?;
+        let mut writer = ChainWriter::new(target.clone(), lock);
+        let records = source.copy_chain(&mut writer, progress)?;
+        with_notes.then(|| source.copy_notes(&target)).transpose()?;
+        source.copy_shared(&target)?;
+        self.leave_pointer(&name)?;
+        Ok(records)
+    }
+
+    /// The same identity and name in a second database would start the chain again: a fork.
+    fn refuse_two_homes(&self) -> Result<(), Error> {
+        if self.url.is_some() && !self.data.join(POINTER).exists() && ledger::has_embedded_chain(&self.data)?
+        {
+            return Err(refusal(
+                format!("`{}` has its chain in SQLite", self.data.display()),
+                "move it with `podseal migrate`, or use a new data folder",
+            ));
+        }
+        Ok(())
+    }
+
+    fn known_name(&self) -> Result<Option<String>, Error> {
+        let path = self.data.join(POINTER);
+        let pointed =
+            || path.exists().then(|| read_text(&path, 1024).map(|name| name.trim().into())).transpose();
+        self.name.clone().map_or_else(pointed, |name| Ok(Some(name)))
+    }
+
+    fn identity_for(&self, ledger: Option<&Ledger>) -> Result<Identity, Error> {
+        let may_create = self.identity.is_none() && !self.data.join(POINTER).exists();
+        let path = self.identity.clone().unwrap_or_else(|| self.data.join("identity.key"));
+        let mut identity = Identity::open(path, may_create, &self.cache_folder(), ledger)?;
+        let stored = ledger.map(Ledger::head).transpose()?.flatten().map(|head| head.attester);
+        identity.name = chain_name(stored, self.known_name()?, identity.public_key())?;
+        Ok(identity)
+    }
+
+    fn create_folder(&self) -> Result<(), Error> {
+        if fs::metadata(&self.data).is_ok_and(|found| found.is_dir()) {
+            return Ok(());
+        }
+        // A durable ledger is of no use in a folder whose own entry a power cut loses.
+        let created = DirBuilder::new().recursive(true).mode(0o700).create(&self.data);
+        created
+            .and_then(|()| File::open(self.data.join(".."))?.sync_all())
+            .map_err(Error::io("create the data folder", &self.data))
+    }
+}
+
+fn chain_name(stored: Option<String>, given: Option<String>, identity: PublicKey) -> Result<String, Error> {
+    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._:/@-".contains(&byte);
+    match (stored, given) {
+        (Some(stored), Some(name)) if stored != name => Err(refusal(
+            format!("this ledger's chain is called `{stored}`, not `{name}`"),
+            "leave the name out, or start the new chain in another data folder",
+        )),
+        (Some(stored), _) => Ok(stored),
+        (None, Some(name)) if (1..=128).contains(&name.len()) && name.bytes().all(allowed) => Ok(name),
+        (None, Some(name)) => Err(refusal(
+            format!("`{name}` cannot name a chain"),
+            "use up to 128 letters, digits and `._:/@-`",
+        )),
+        (None, None) => {
+            let start = Digest::of(identity.as_bytes()).as_bytes().first_chunk().copied().unwrap_or_default();
+            Ok(format!("podseal-{:016x}", u64::from_be_bytes(start)))
+        }
+    }
+}
+
+fn refusal(message: String, help: &str) -> Error {
+    Error::Identity(Diagnostic::new(message).help(help).into())
+}
