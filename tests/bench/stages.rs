@@ -1,5 +1,6 @@
 //! What each stage of the pipeline costs, beside floors that are measured in the same run.
 
+mod fleet;
 mod measure;
 mod sidecar;
 
@@ -68,7 +69,8 @@ async fn main() -> Result<()> {
 
     auditors(folder.path(), &floors).await?;
     drop((defaults, bare));
-    sidecar::added_latency(folder.path()).await
+    sidecar::added_latency(folder.path()).await?;
+    fleet::throughput(folder.path()).await
 }
 
 async fn auditors(folder: &Path, floors: &Floors) -> Result<()> {

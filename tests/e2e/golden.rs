@@ -34,6 +34,9 @@ fn the_first_formats_still_open_verify_replay_and_grow() {
     desk.run("replay outcomes.jsonl --requests requests.jsonl").ok().says("4 identical");
     desk.run("pack verify evidence.pack --trust identity.pub").ok().says("4 identical");
 
+    desk.run("proof verify inclusion.proof --trust identity.pub").ok();
+    desk.run("fsck --trust identity.pub --checkpoint checkpoint").ok();
+
     let granted = desk
         .run("attest requests.jsonl --json --auditor pii --policy bundle --policy-publisher publisher.pub")
         .ok();

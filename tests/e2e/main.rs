@@ -10,6 +10,7 @@ mod inspect;
 mod manual;
 mod policy;
 mod serve;
+mod transparency;
 mod vectors;
 mod verify;
 

@@ -46,3 +46,8 @@ fn the_policy_tutorial_works() {
 fn the_evidence_examples_work() {
     assert!(follow(include_str!("../../docs/evidence.md")) >= 8);
 }
+
+#[test]
+fn the_ledger_examples_work() {
+    assert!(follow(include_str!("../../docs/ledger.md")) >= 10);
+}

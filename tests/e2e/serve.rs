@@ -10,24 +10,28 @@ use crate::Desk;
 const ASK_FIRST: &str = r#"permit (principal, action, resource);
     @id("ask-first") @decision("escalate") forbid (principal, action, resource);"#;
 
-struct Sidecar {
-    process: Child,
+pub struct Sidecar {
+    pub process: Child,
     log: Lines<BufReader<ChildStderr>>,
     /// The lines read so far.
     logged: String,
-    address: String,
+    pub address: String,
 }
 
 impl Sidecar {
     fn start(desk: &Desk) -> Self {
-        let mut process = desk.command("serve --listen 127.0.0.1:0 --log-level trace").spawn().unwrap();
+        Self::run(desk, "serve --listen 127.0.0.1:0 --log-level trace")
+    }
+
+    pub fn run(desk: &Desk, line: &str) -> Self {
+        let mut process = desk.command(line).spawn().unwrap();
         let log = BufReader::new(process.stderr.take().unwrap()).lines();
         let mut sidecar = Self { process, log, logged: String::new(), address: String::new() };
         sidecar.address = sidecar.until("listening")["url"].as_str().unwrap().replace("http://", "");
         sidecar
     }
 
-    fn until(&mut self, message: &str) -> Value {
+    pub fn until(&mut self, message: &str) -> Value {
         loop {
             let line =
                 self.log.next().unwrap_or_else(|| panic!("no {message:?} in {}", self.logged)).unwrap();
@@ -39,26 +43,28 @@ impl Sidecar {
         }
     }
 
-    fn signal(&self, signal: Signal) {
+    pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.process), signal).unwrap();
     }
 
     fn post(&self, path: &str, body: &Value) -> Value {
-        let (mut connection, mut answer) = (TcpStream::connect(&self.address).unwrap(), String::new());
-        let headers = "host: localhost\r\nconnection: close\r\nauthorization: Bearer swordfish";
-        write!(
-            connection,
-            "POST {path} HTTP/1.1\r\n{headers}\r\ncontent-length: {}\r\n\r\n{body}",
-            body.to_string().len()
-        )
-        .unwrap();
-        connection.read_to_string(&mut answer).unwrap();
+        let answer = http(&self.address, &format!("POST {path}"), &body.to_string());
         serde_json::from_str(answer.split_once("\r\n\r\n").unwrap().1).unwrap()
     }
 
-    fn verdict(&self) -> Value {
+    pub fn verdict(&self) -> Value {
         self.post("/v1/attest", &json!({"input": "swordfish, ada@acme.com"}))["result"]["body"]["decision"]["outcome"].take()
     }
+}
+
+/// The whole answer, with its status line.
+pub fn http(address: &str, request: &str, body: &str) -> String {
+    let (mut connection, mut answer) = (TcpStream::connect(address).unwrap(), String::new());
+    let headers = "host: localhost\r\nconnection: close\r\nauthorization: Bearer swordfish";
+    write!(connection, "{request} HTTP/1.1\r\n{headers}\r\ncontent-length: {}\r\n\r\n{body}", body.len())
+        .unwrap();
+    connection.read_to_string(&mut answer).unwrap();
+    answer
 }
 
 impl Drop for Sidecar {

@@ -3,7 +3,11 @@
 use std::fs;
 use std::path::PathBuf;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use podseal::record::merkle::{self, Node};
 use podseal::record::{Body, Record, json};
+use serde_json::Value;
 
 fn folder() -> PathBuf {
     std::env::var_os("PODSEAL_VECTORS").expect("set PODSEAL_VECTORS to the folder of test vectors").into()
@@ -30,4 +34,40 @@ fn the_record_made_by_another_implementation_checks_and_reads() {
         (&*decision.principal, decision.claims[0].value.to_string()),
         ("User::\"zoë\"", "0.0312".into())
     );
+}
+
+/// The verifier takes only 32-byte hashes. Some consistency cases have placeholder roots of another
+/// length, which are hashed to fit; any other wrong length counts as refused.
+#[test]
+#[ignore = "needs PODSEAL_VECTORS"]
+fn merkle_proofs_match_the_rfc_6962_vectors() {
+    let node = |text: &Value| -> Option<Node> { BASE64.decode(text.as_str()?).ok()?.try_into().ok() };
+    let root = |text: &Value| node(text).unwrap_or(merkle::leaf_hash(text.to_string().as_bytes()));
+    let accepts = |case: &Value| {
+        let path: Vec<_> = case["proof"].as_array().into_iter().flatten().map(node).collect::<Option<_>>()?;
+        let number = |name: &str| case[name].as_u64();
+        Some(match number("leafIdx") {
+            Some(index) => merkle::verify_inclusion(
+                &node(&case["leafHash"])?,
+                index,
+                number("treeSize")?,
+                &path,
+                &node(&case["root"])?,
+            ),
+            None => merkle::verify_consistency(
+                number("size1")?,
+                &root(&case["root1"]),
+                number("size2")?,
+                &root(&case["root2"]),
+                &path,
+            ),
+        })
+    };
+    for name in ["inclusion", "consistency"] {
+        let text = fs::read_to_string(folder().join(format!("merkle/{name}.jsonl"))).unwrap();
+        let cases: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        let wrong: Vec<_> =
+            cases.iter().filter(|case| accepts(case).unwrap_or(false) == case["wantErr"]).collect();
+        assert!(cases.len() > 50 && wrong.is_empty(), "{wrong:#?}");
+    }
 }

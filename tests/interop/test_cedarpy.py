@@ -33,10 +33,15 @@ def test_stock_cedar_reaches_the_recorded_decisions_from_the_recorded_claims(tmp
     outcomes = podseal(tmp_path, "attest", "--json", "--policy", bundle, TOP / "docs/requests.jsonl")
     verdicts = set()
     for body in (json.loads(line)["result"]["body"] for line in outcomes.splitlines()):
-        claims = {c["name"]: f"{c['value']:.4f}" if c["type"] == "score" else c["value"] for c in body["claims"]}
+        claims = {
+            c["name"]: f"{c['value']:.4f}" if c["type"] == "score" else c["value"] for c in body["claims"]
+        }
         context = {name: body.get(name, "") for name in ["model", "phase", "tool", "unscanned"]}
         request = {name: body[name] for name in ["principal", "resource"]}
-        request |= {"action": f'Action::"{body["action"]}"', "context": context | {"claims": claims, "arguments": {}}}
+        request |= {
+            "action": f'Action::"{body["action"]}"',
+            "context": context | {"claims": claims, "arguments": {}},
+        }
         result = cedarpy.is_authorized(request, rules_of(bundle), [], schema)
         assert not result.diagnostics.errors
         assert result.allowed == (body["decision"]["outcome"] == "allow")

@@ -61,4 +61,14 @@ def test_every_described_answer_matches_the_openapi_description(folder):
         visit("post", "/v1/reload", headers=owner)
         visit("get", "/health")
         visit("get", "/ready")
-        assert unvisited == {("/metrics", "get")}
+        texts = {
+            "/v1/checkpoint": "",
+            "/v1/proofs/consistency": "?old=1",
+            "/v1/proofs/inclusion/{ar_hash}": "",
+        }
+        for path, query in texts.items():
+            assert (
+                "\n\u2014 "
+                in urllib.request.urlopen(url + path.format(ar_hash=record) + query).read().decode()
+            )
+        assert unvisited == {(path, "get") for path in [*texts, "/metrics"]}

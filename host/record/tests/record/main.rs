@@ -4,6 +4,7 @@
 mod canonical;
 mod checkpoints;
 mod forger;
+mod proofs;
 mod verification;
 
 use proptest::test_runner::{Config, RngSeed};

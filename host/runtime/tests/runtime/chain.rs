@@ -3,7 +3,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use podseal::record::{Hash, Reference};
-use podseal::{Error, Event, Ledger, Query, Request, Verdict};
+use podseal::{Error, Event, Ledger, Request};
 use serde_json::json;
 
 use crate::{Pod, assert_contains, attest, ledger_holds, refusal, verified};
@@ -120,33 +120,6 @@ async fn references_link_records_and_a_false_one_harms_nothing() {
         assert!(matches!(attester.record(forged).await, Err(Error::InvalidRequest(_))));
     }
     assert_eq!(verified(&attester).records, 4);
-}
-
-#[tokio::test]
-async fn a_batch_is_recorded_in_order_or_not_at_all_and_can_be_queried() {
-    let pod = Pod::new();
-    let attester = pod
-        .with_rules(r#"forbid (principal == User::"u1", action, resource);"#)
-        .no_auditors()
-        .open()
-        .await
-        .unwrap();
-    assert!(attester.attest_batch(vec![Request::input("x"), Request::default()]).await.is_err());
-    let requests = (1..=600).map(|number| Request::input("x").principal(format!("u{}", number % 3)));
-    let outcomes = attester.attest_batch(requests.collect()).await.unwrap();
-    assert!(outcomes.iter().map(|outcome| outcome.record().sequence).eq(1..=600));
-
-    let sequences = |change: &dyn Fn(&mut Query)| -> Vec<u64> {
-        let mut query = Query::default();
-        change(&mut query);
-        attester.ledger().records(query).unwrap().map(|record| record.unwrap().sequence).collect()
-    };
-    assert_eq!(sequences(&|query| query.newest_first = true), Vec::from_iter((0..=600).rev()));
-    assert_eq!(sequences(&|query| query.outcome = Some(Verdict::Deny)), Vec::from_iter((1..=600).step_by(3)));
-    assert_eq!(sequences(&|query| query.principal = Some("u2".into())), Vec::from_iter((2..=600).step_by(3)));
-    assert!(sequences(&|query| query.principal = Some("' OR 1=1 --".into())).is_empty());
-    assert_eq!(sequences(&|query| query.kind = Some("key_binding".into())), [0]);
-    assert_eq!(sequences(&|query| query.until = Some(outcomes[0].record().timestamp)), [0]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -3,9 +3,11 @@
 
 mod approvals;
 mod chain;
+mod conformance;
 mod loading;
 mod policies;
 mod policy_errors;
+mod postgres;
 mod replay;
 mod rogue;
 mod sandbox;

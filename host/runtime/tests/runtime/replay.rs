@@ -2,7 +2,8 @@ use std::path::Path;
 
 use base64::Engine;
 use ed25519_dalek::{Signer, SigningKey};
-use podseal::record::{Hash, Limits, PublicKey, Signature, json};
+use podseal::record::merkle::Frontier;
+use podseal::record::{Checkpoint, Hash, Limits, PublicKey, Signature, json};
 use podseal::tools::{PackWriter, Replay, Workbench};
 use podseal::{Attester, Outcome, Request, Review};
 use proptest::prelude::*;
@@ -98,16 +99,27 @@ async fn a_validly_signed_lie_is_exposed() {
     let lie = |pointer: &str, value: Value, has_content: bool| {
         let mut lines: Vec<Value> =
             honest.split_inclusive(|&byte| byte == b'\n').map(|line| json::parse(line).unwrap()).collect();
-        let (binding, last) = (&mut lines[1]["body"], 6);
-        binding["statement"]["chain_key"] = json!(PublicKey::from(key.verifying_key().to_bytes()));
+        let (binding, last, public) =
+            (&mut lines[3]["body"], 9, PublicKey::from(key.verifying_key().to_bytes()));
+        binding["statement"]["chain_key"] = json!(public);
+        binding["statement"]["purpose_keys"]["checkpoint"] = json!(public);
         let hash = Hash::tagged("podseal/binding/v1\n", json::canonical(&binding["statement"]).as_bytes());
         (binding["attestation_hash"], binding["endorsement"]) =
             (json!(hash), json!(Signature::from(identity.sign(hash.as_bytes()).to_bytes())));
-        resign(&mut lines[1], &key);
-        lines[last]["ar_references"] = json!([lines[1]["ar_hash"]]);
+        resign(&mut lines[3], &key);
+        lines[last]["ar_references"] = json!([lines[3]["ar_hash"]]);
         *lines[last]["body"].pointer_mut(pointer).unwrap() = value;
         resign(&mut lines[last], &key);
-        lines.drain(if has_content { 0..0 } else { 4..6 });
+        let mut tree = Frontier::default();
+        for (record, other_proof) in [(3, 6), (last, 2)] {
+            let leaf =
+                tree.push(lines[record]["ar_hash"].as_str().unwrap().parse::<Hash>().unwrap().as_bytes())[0];
+            lines[other_proof]["proof"] = json!([base64::engine::general_purpose::STANDARD.encode(leaf)]);
+        }
+        let checkpoint = Checkpoint::new(attester.name(), 2, tree.root());
+        let signature = key.sign(checkpoint.text().as_bytes()).to_bytes().into();
+        lines[1]["checkpoint"] = json!(checkpoint.signed(&public, &signature).to_string());
+        lines.drain(if has_content { 0..0 } else { 7..9 });
         let forged: String = lines.iter().map(|line| format!("{line}\n")).collect();
         json!(read(&bench, forged.as_bytes(), attester.identity_key()).unwrap())
     };

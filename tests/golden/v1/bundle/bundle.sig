@@ -1,6 +1,6 @@
 {
   "version": 1,
   "policy_hash": "blake3:115ec698ec5d022d20a03cd7127cdd25e73c98929fa584d9da50a36caafc6307",
-  "publisher": "0DcmcK90X0nDoiCIDA5Ke3t2RJNkX9JB4Vh490B2Xjg=",
-  "signature": "8xTF0HWuG8lhHVHazejT9tvlSW1afZMuMTc3kLafmqKdukjp/nxvEZtULF/XsdC8LTU8SLpo8eyza3HXYuzfBg=="
+  "publisher": "coLw0Ndx1MNd9Elplm8KbdDbEklQCjuCawJaYd0tfJo=",
+  "signature": "66E7TaJOmyVOFhp/DzQdh70bnbZ2RUDgFhIlhF2AGexk8DyPEpt35EOYlv6C7bLl6JVYmGgXJ3cnziTU6U0GCg=="
 }
