@@ -47,7 +47,7 @@ pub enum Scope {
     Read,
     /// See, approve and reject escalated actions.
     Approve,
-    /// Reload the policies and auditors.
+    /// Reload the policies and auditors, close a GLACIS epoch, and revoke a GLACIS sidecar.
     Reload,
 }
 
@@ -98,7 +98,9 @@ impl std::fmt::Display for Scope {
 /// are compared by digest, so the time taken says nothing about them.
 pub fn authenticate(config: &Config, headers: &mut HeaderMap) -> Result<Option<usize>, Refusal> {
     let mut found = None;
-    for name in [TOKEN_HEADER].into_iter().chain(KEY_HEADERS) {
+    // Until there are tokens, GLACIS's SDK may send any key at all.
+    let glacis = (!config.tokens.is_empty()).then_some("x-glacis-key");
+    for name in [TOKEN_HEADER].into_iter().chain(KEY_HEADERS).chain(glacis) {
         let values = headers.get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
         let secrets = values.map(|value| value.rsplit(' ').next().unwrap_or_default().to_owned());
         for secret in secrets.collect::<Vec<_>>() {

@@ -11,7 +11,7 @@ use podseal::record::NoteKey;
 use podseal::{Diagnostic, Rules};
 use reqwest::Url;
 
-use crate::{Scope, Token, Witnesses};
+use crate::{Scope, Token, Witnesses, glacis};
 
 /// Why the server cannot start.
 #[derive(Debug, thiserror::Error)]
@@ -44,6 +44,10 @@ pub struct Config {
     pub mcp: Option<Provider>,
     /// Serves LiteLLM's generic guardrail API under `/litellm`.
     pub litellm: bool,
+    /// Serves GLACIS's witness and receipt services, and its SDK's routes, under `/glacis`.
+    pub glacis: Option<glacis::Service>,
+    /// Has each decision in the ledger receipted by a GLACIS service, in the background.
+    pub glacis_pod: Option<glacis::Pod>,
     /// Other provider paths to proxy, such as `/openai/v1/models` or `/openai/v1/models/*`. Their
     /// JSON is audited too.
     pub allow_paths: Vec<String>,
@@ -86,7 +90,7 @@ pub struct Config {
 }
 
 /// An address, written `HOST:PORT`. With `NAME=` in front, it serves only that dialect, without its
-/// prefix (`openai`, `anthropic`, `mcp`, `litellm`, `witness`), or only the probes (`health`).
+/// prefix (`openai`, `anthropic`, `mcp`, `litellm`, `glacis`, `witness`), or only the probes (`health`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Listen {
     pub(crate) address: SocketAddr,
@@ -99,6 +103,7 @@ pub enum Surface {
     Anthropic,
     Mcp,
     LiteLlm,
+    Glacis,
     Witness,
     Health,
 }
@@ -137,6 +142,8 @@ impl Default for Config {
             anthropic: None,
             mcp: None,
             litellm: false,
+            glacis: None,
+            glacis_pod: None,
             allow_paths: Vec::new(),
             stream: StreamMode::Windows,
             holdback_bytes: 128,
@@ -166,7 +173,7 @@ impl Config {
             if let Some(surface) = only.filter(|&surface| !self.serves(surface)) {
                 let name = surface.name();
                 let help = match surface {
-                    Surface::LiteLlm => "add `--enable litellm`".into(),
+                    Surface::LiteLlm | Surface::Glacis => format!("add `--enable {name}`"),
                     Surface::Witness => "use `podseal witness`".into(),
                     _ => format!("add `--{name} URL`"),
                 };
@@ -209,6 +216,8 @@ impl Config {
         if let Some(key) = self.witness_for.iter().find(|key| key.is_witness()) {
             return Err(brief(&format!("`{}` is a witness's key, not a log's", key.name())));
         }
+        self.glacis.iter().try_for_each(glacis::Service::check)?;
+        self.glacis_pod.iter().try_for_each(|pod| pod.check(self.behind_mesh))?;
         let is_proxied = |path: &&String| path.starts_with("/openai/v1/") || path.starts_with("/anthropic/");
         if let Some(path) = self.allow_paths.iter().find(|path| !is_proxied(path)) {
             return Err(invalid(
@@ -225,6 +234,7 @@ impl Config {
             Surface::Anthropic => self.anthropic.is_some(),
             Surface::Mcp => self.mcp.is_some(),
             Surface::LiteLlm => self.litellm,
+            Surface::Glacis => self.glacis.is_some(),
             Surface::Witness => !self.witness_for.is_empty(),
             Surface::Health => true,
         }
@@ -232,8 +242,8 @@ impl Config {
 }
 
 impl Surface {
-    pub const ALL: [Self; 6] =
-        [Self::OpenAi, Self::Anthropic, Self::Mcp, Self::LiteLlm, Self::Witness, Self::Health];
+    pub const ALL: [Self; 7] =
+        [Self::OpenAi, Self::Anthropic, Self::Mcp, Self::LiteLlm, Self::Glacis, Self::Witness, Self::Health];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -241,6 +251,7 @@ impl Surface {
             Self::Anthropic => "anthropic",
             Self::Mcp => "mcp",
             Self::LiteLlm => "litellm",
+            Self::Glacis => "glacis",
             Self::Witness => "witness",
             Self::Health => "health",
         }
@@ -260,7 +271,7 @@ impl FromStr for Listen {
     fn from_str(text: &str) -> Result<Self, ConfigError> {
         let expected = || {
             brief(
-                "expected an address such as `127.0.0.1:8787`, with an optional `openai=`, `anthropic=`, `mcp=`, `litellm=` or `health=` in front",
+                "expected an address such as `127.0.0.1:8787`, with an optional `openai=`, `anthropic=`, `mcp=`, `litellm=`, `glacis=` or `health=` in front",
             )
         };
         let (name, address) =

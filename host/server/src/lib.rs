@@ -1,5 +1,5 @@
-//! The podseal sidecar: a native API, proxies for model providers, an MCP gateway and a LiteLLM
-//! guardrail, all thin translations over one [`podseal::Attester`].
+//! The podseal sidecar: a native API, proxies for model providers, an MCP gateway, a LiteLLM
+//! guardrail and GLACIS, all thin translations over one [`podseal::Attester`].
 //!
 //! ```no_run
 //! use podseal_server::{Config, Server};
@@ -15,6 +15,7 @@ mod access;
 mod body;
 mod config;
 mod edge;
+pub mod glacis;
 mod listener;
 mod litellm;
 mod mcp;

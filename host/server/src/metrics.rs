@@ -26,6 +26,8 @@ pub struct Metrics {
     auditor_failures: Family<Labels<2>, Counter>,
     in_flight: Gauge,
     records: Gauge,
+    pub glacis_cursor: Gauge,
+    pub glacis_failures: Counter,
 }
 
 #[derive(Debug)]
@@ -41,6 +43,8 @@ impl Metrics {
             auditor_failures: Family::default(),
             in_flight: Gauge::default(),
             records: Gauge::default(),
+            glacis_cursor: Gauge::default(),
+            glacis_failures: Counter::default(),
         };
         let registry = &mut metrics.registry;
         registry.register("podseal_requests", "HTTP requests answered", metrics.requests.clone());
@@ -57,6 +61,16 @@ impl Metrics {
         );
         registry.register("podseal_requests_in_flight", "Requests in progress", metrics.in_flight.clone());
         registry.register("podseal_records", "Records in the ledger", metrics.records.clone());
+        registry.register(
+            "podseal_glacis_cursor",
+            "Records that await no GLACIS receipt",
+            metrics.glacis_cursor.clone(),
+        );
+        registry.register(
+            "podseal_glacis_failures",
+            "Failed tries at getting GLACIS receipts",
+            metrics.glacis_failures.clone(),
+        );
         registry.register_collector(Box::new(Stages(attester.clone())));
         metrics
     }

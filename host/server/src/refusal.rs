@@ -85,6 +85,10 @@ impl Refusal {
         Err(Self { ar_hash: Some(ar_hash), facts: Some(facts.into()), ..refusal })
     }
 
+    pub fn with_facts(self, facts: Value) -> Self {
+        Self { facts: Some(facts.into()), ..self }
+    }
+
     /// The decision behind a denial, for programs.
     pub fn facts(&self) -> Value {
         self.facts.as_deref().cloned().unwrap_or_else(|| json!({"ar_hash": self.ar_hash}))
@@ -108,6 +112,13 @@ impl Refusal {
             Some(Surface::OpenAi) => json!({"error": error}),
             Some(Surface::Anthropic) => json!({"type": "error", "error": error}),
             Some(Surface::Mcp) => crate::mcp::error(&Value::Null, self),
+            Some(Surface::Glacis) => {
+                let receipt = self.facts().get("receipt").map(|receipt| ("receipt", receipt.clone()));
+                [("error", json!(message)), ("code", json!(code.to_uppercase()))]
+                    .into_iter()
+                    .chain(receipt)
+                    .collect()
+            }
             _ => json!({"error": {"code": code, "message": message}}),
         }
     }

@@ -16,7 +16,7 @@ use crate::edge::{self, Edge};
 use crate::refusal::Refusal;
 use crate::state::Shared;
 use crate::upstream::Upstream;
-use crate::{Config, ConfigError, listener, litellm, mcp, native, proxy, upkeep, witness};
+use crate::{Config, ConfigError, glacis, listener, litellm, mcp, native, proxy, upkeep, witness};
 
 /// After the drain's own time, how long cut-off exchanges get to record that.
 const LAST_WORDS: Duration = Duration::from_secs(3);
@@ -27,6 +27,7 @@ pub struct Server {
     listeners: Vec<(TcpListener, Option<Surface>)>,
     tls: Option<TlsAcceptor>,
     upstreams: Vec<(Surface, Arc<Upstream>)>,
+    glacis_client: Option<glacis::Client>,
 }
 
 impl Server {
@@ -44,6 +45,8 @@ impl Server {
                 upstreams.push((surface, Upstream::new(provider, surface, config.provider_timeout)?.into()));
             }
         }
+        let glacis_client =
+            config.glacis_pod.as_ref().map(|pod| glacis::Client::new(&pod.service)).transpose()?;
         let mut listeners = Vec::new();
         for listen in &config.listen {
             let bound = TcpListener::bind(listen.address)
@@ -51,7 +54,7 @@ impl Server {
                 .map_err(|error| ConfigError::Bind(listen.address, error))?;
             listeners.push((bound, listen.only));
         }
-        Ok(Self { config, listeners, tls, upstreams })
+        Ok(Self { config, listeners, tls, upstreams, glacis_client })
     }
 
     /// The bound addresses, in the order of [`Config::listen`].
@@ -93,6 +96,12 @@ impl Server {
             ));
         }
         upkeep::start(shared);
+        if self.config.glacis.is_some() {
+            shared.tasks.spawn(glacis::close_on_time(shared.clone()));
+        }
+        if let Some(client) = self.glacis_client.take() {
+            shared.tasks.spawn(glacis::submit_forever(shared.clone(), client));
+        }
         let ended = shutdown.await;
         tracing::info!("draining");
         shared.draining.cancel();
@@ -132,6 +141,7 @@ impl Server {
                 (Surface::Mcp, Some(upstream)) => mcp::routes(upstream, only.is_some()),
                 (_, Some(upstream)) => proxy::routes(surface, upstream),
                 (Surface::LiteLlm, _) => litellm::routes(),
+                (Surface::Glacis, _) => glacis::routes(),
                 (Surface::Witness, _) => witness::routes(&self.config.witness_for),
                 _ => native::probes(),
             };

@@ -15,7 +15,7 @@ use crate::metrics::Metrics;
 use crate::native::{ChainWatch, Previews};
 use crate::refusal::Refusal;
 use crate::trace::Trace;
-use crate::{Config, Scope, Token};
+use crate::{Config, Scope, Token, glacis};
 
 /// How long a failed commit keeps the server from being ready. Traffic must come back to show that
 /// the ledger works again.
@@ -155,6 +155,10 @@ impl Caller {
         }
         if let Some(trace) = &self.trace {
             request = request.label("trace_id", trace.id());
+        }
+        if self.shared.config.glacis_pod.as_ref().is_some_and(|pod| pod.sampling.needs_length()) {
+            let length = request.content_bytes();
+            request = request.label(glacis::LENGTH_LABEL, length.to_string());
         }
         Ok(request.label("dialect", self.dialect))
     }

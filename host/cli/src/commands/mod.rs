@@ -8,6 +8,7 @@ mod copy;
 mod erase;
 mod export;
 mod fsck;
+mod glacis;
 mod identity;
 mod log;
 mod mcp;
@@ -45,6 +46,8 @@ pub enum Command {
     Approvals(approvals::Approvals),
     Token(token::NewToken),
     #[command(subcommand)]
+    Glacis(glacis::Glacis),
+    #[command(subcommand)]
     Auditor(auditor::Auditor),
     Witness(Box<witness::Witness>),
     Fsck(fsck::Fsck),
@@ -75,6 +78,7 @@ impl Command {
             Self::Mcp(command) => command.run(),
             Self::Approvals(command) => block_on(command.run()),
             Self::Token(command) => command.run(),
+            Self::Glacis(command) => command.run(),
             Self::Auditor(command) => command.run(),
             Self::Witness(command) => command.run(),
             Self::Fsck(command) => command.run(),

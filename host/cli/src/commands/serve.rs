@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use podseal_server::{Config, Listen, Provider, Server, StreamMode};
 
+use super::glacis;
 use crate::daemon::{self, Access};
 use crate::options::{Pipeline, duration, size};
 use crate::witnessing::Witnessing;
@@ -20,14 +21,16 @@ SIGHUP reloads the policies and auditors. SIGTERM drains and stops."#;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Serve {
-    /// Where to listen; repeatable. With openai=, anthropic=, mcp=, litellm= or health= in front,
-    /// it serves only that, without its prefix
+    /// Where to listen; repeatable. With openai=, anthropic=, mcp=, litellm=, glacis= or health= in
+    /// front, it serves only that, without its prefix
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8787")]
     listen: Vec<Listen>,
     #[command(flatten)]
     pub pipeline: Pipeline,
     #[command(flatten)]
     dialects: Dialects,
+    #[command(flatten)]
+    glacis: glacis::Flags,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
@@ -90,6 +93,7 @@ struct Upkeep {
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Dialect {
     Litellm,
+    Glacis,
 }
 
 #[derive(clap::Args)]
@@ -135,6 +139,7 @@ impl Serve {
         }
         config.listen.clone_from(&self.listen);
         config.litellm = dialects.enable.contains(&Dialect::Litellm);
+        self.glacis.apply(&mut config, dialects.enable.contains(&Dialect::Glacis))?;
         config.allow_paths.clone_from(&dialects.allow_path);
         (config.stream, config.holdback_bytes, config.window_interval) =
             (dialects.stream, dialects.holdback, dialects.window_interval);

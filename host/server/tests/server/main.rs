@@ -3,6 +3,7 @@
 
 mod access;
 mod approvals;
+mod glacis;
 mod mcp;
 mod native;
 mod operations;

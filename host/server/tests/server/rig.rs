@@ -109,6 +109,18 @@ impl Rig {
         Self { folder, attester, addresses, stop, stopped, client, provider }
     }
 
+    /// Stops the server, and starts one with no provider on the same attester.
+    pub async fn restart(&mut self, configure: impl FnOnce(&mut Config)) {
+        self.stop.cancel();
+        (&mut self.stopped).await.unwrap();
+        let mut config = Config::default();
+        config.listen = vec!["127.0.0.1:0".parse().unwrap()];
+        configure(&mut config);
+        let server = Server::bind(config).await.unwrap();
+        (self.addresses, self.stop) = (server.addresses(), CancellationToken::new());
+        self.stopped = tokio::spawn(server.run(self.attester.clone(), self.stop.clone().cancelled_owned()));
+    }
+
     pub fn get(&self, path: &str) -> RequestBuilder {
         self.client.get(format!("http://{}{path}", self.addresses[0]))
     }

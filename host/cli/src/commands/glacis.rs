@@ -1,0 +1,236 @@
+use std::io::{BufRead, BufReader, Read, Write};
+use std::num::{NonZeroU32, NonZeroU64};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use podseal::record::{PublicKey, Record, json};
+use podseal_server::glacis::{self, Disclosure, Error, Pod, Rule, Service};
+use podseal_server::{Config, Provider};
+use serde_json::Value;
+
+use crate::CheckFailed;
+use crate::options::{self, Data, Input, Keys, duration, public_key};
+use crate::terminal::{self, GOOD, count};
+
+const MAX_LINE_BYTES: u64 = 16 << 20;
+
+const EXAMPLES: &str = r#"Examples:
+  podseal glacis key --data service > service.pub
+  podseal glacis receipts --data pod > receipts.jsonl
+  podseal glacis verify receipts.jsonl --trust service.pub"#;
+
+const AUDIT_EXAMPLES: &str = "Examples:
+  podseal glacis receipts > receipts.jsonl
+  podseal export > chain.jsonl
+  (umask 077; podseal glacis disclose > disclosure.json)
+  podseal glacis audit chain.jsonl receipts.jsonl disclosure.json --trust service.pub";
+
+/// Read and check GLACIS receipts
+#[derive(clap::Subcommand)]
+#[command(after_help = EXAMPLES)]
+pub enum Glacis {
+    /// Print the key that this identity's GLACIS service signs with
+    #[command(after_help = EXAMPLES)]
+    Key(Keys),
+    /// Print the receipts that this pod holds, as JSON Lines
+    #[command(after_help = EXAMPLES)]
+    Receipts(Data),
+    /// Check receipts, or replies of the SDK's /v1/verify, offline
+    #[command(after_help = EXAMPLES)]
+    Verify {
+        /// One JSON document on each line, or - for standard input
+        file: PathBuf,
+        #[command(flatten)]
+        trust: Trust,
+    },
+    /// Print this pod's secret audit key and its sampling rules, for an auditor
+    #[command(after_help = AUDIT_EXAMPLES)]
+    Disclose(Keys),
+    /// Check offline that a pod had every decision receipted, and sampled as its rules say
+    #[command(after_help = AUDIT_EXAMPLES)]
+    Audit {
+        /// What `podseal export` printed
+        records: PathBuf,
+        /// What `podseal glacis receipts` printed
+        receipts: PathBuf,
+        /// What `podseal glacis disclose` printed
+        disclosure: PathBuf,
+        #[command(flatten)]
+        trust: Trust,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Trust {
+    /// A key that `podseal glacis key` printed, or a file with one; repeat it for each replica
+    #[arg(long, visible_alias = "trust", value_name = "KEY", value_parser = public_key, required = true)]
+    glacis_trust: Vec<PublicKey>,
+}
+
+/// The flags of `podseal serve`.
+#[derive(clap::Args)]
+#[command(next_help_heading = "GLACIS")]
+pub struct Flags {
+    /// With --enable glacis: the length of an epoch
+    #[arg(long, value_name = "TIME", default_value = "1h", value_parser = duration)]
+    glacis_epoch: Duration,
+    /// With --enable glacis: how many attestations one sidecar may submit in an epoch
+    #[arg(long, value_name = "N", default_value = "10000000")]
+    glacis_quota: NonZeroU64,
+    /// With --enable glacis: let anyone read the log and its proofs, as the SDK expects
+    #[arg(long)]
+    glacis_public_log: bool,
+    /// Have each of this pod's decisions receipted by the GLACIS service at this base URL
+    #[arg(long, value_name = "URL")]
+    glacis_service: Option<Provider>,
+    /// Send the podseal token in this file to --glacis-service
+    #[arg(long, value_name = "FILE")]
+    glacis_token_file: Option<PathBuf>,
+    /// The organization to register with: the principal of that token
+    #[arg(long, value_name = "NAME", default_value = "default")]
+    glacis_organization: String,
+    /// The name to register under [default: the chain's id]
+    #[arg(long, value_name = "NAME")]
+    glacis_sidecar_id: Option<String>,
+    /// Accept only receipts signed with this key; repeat it for each replica [default: any key]
+    #[arg(long, value_name = "KEY", value_parser = public_key)]
+    glacis_trust: Vec<PublicKey>,
+    /// Sample one decision in this many for L2, where no rule matches
+    #[arg(long, value_name = "N", default_value = "100")]
+    glacis_rate: NonZeroU32,
+    /// A sampling rule, as a TOML table such as
+    /// '{ condition = { field = "model", operator = "eq", value = "gpt-4" }, rate = 1 }'; repeatable
+    #[arg(long, value_name = "TABLE", value_parser = options::table::<Rule>)]
+    glacis_rule: Vec<Rule>,
+}
+
+impl Glacis {
+    pub fn run(self) -> Result<()> {
+        let mut out = terminal::raw_stdout();
+        match self {
+            Self::Key(keys) => writeln!(out, "{}", glacis::service_key(&keys.builder().open_identity()?)?)?,
+            Self::Receipts(data) => {
+                for receipt in glacis::receipts(&data.ledger()?)? {
+                    writeln!(out, "{}", receipt?)?;
+                }
+            }
+            Self::Disclose(keys) => {
+                let ledger = keys.data.ledger()?;
+                terminal::json_line(&mut out, &Disclosure::new(&keys.identity_of(&ledger)?, &ledger)?)?;
+            }
+            Self::Verify { file, trust } => verify(&file, &trust.glacis_trust)?,
+            Self::Audit { records, receipts, disclosure, trust } => {
+                audit(&records, &receipts, &disclosure, &trust.glacis_trust)?
+            }
+        }
+        Ok(out.flush()?)
+    }
+}
+
+impl Flags {
+    pub fn apply(&self, config: &mut Config, is_served: bool) -> Result<()> {
+        let mut service = Service::default();
+        (service.epoch, service.quota, service.public_log) =
+            (self.glacis_epoch, self.glacis_quota, self.glacis_public_log);
+        config.glacis = is_served.then_some(service);
+        ensure!(
+            self.glacis_service.is_some() || self.glacis_token_file.is_none() && self.glacis_rule.is_empty(),
+            "`--glacis-token-file` and `--glacis-rule` need `--glacis-service URL`"
+        );
+        config.glacis_pod = self.glacis_service.clone().map(Pod::new);
+        if let Some(pod) = &mut config.glacis_pod {
+            pod.service.key_file.clone_from(&self.glacis_token_file);
+            (pod.organization, pod.sidecar_id) =
+                (self.glacis_organization.clone(), self.glacis_sidecar_id.clone());
+            pod.trusted.clone_from(&self.glacis_trust);
+            (pod.sampling.rate, pod.sampling.rules) = (self.glacis_rate, self.glacis_rule.clone());
+        }
+        Ok(())
+    }
+}
+
+fn verify(file: &Path, trusted: &[PublicKey]) -> Result<()> {
+    let (mut total, mut closed, mut open) = (0, 0, 0);
+    for document in documents(file)? {
+        total += 1;
+        let verified = glacis::verify(&document?, trusted)
+            .map_err(classify)
+            .with_context(|| format!("in receipt {total}"))?;
+        closed += u64::from(verified.closed);
+        open += u64::from(verified.epoch.is_some() && !verified.closed);
+    }
+    ensure!(total > 0, "`{}` holds no receipts", file.display());
+    let mut out = terminal::stdout();
+    writeln!(
+        out,
+        "{GOOD}verified{GOOD:#} {}: signatures, and inclusion under a signed root",
+        count(total, "receipt")
+    )?;
+    if closed + open > 0 {
+        writeln!(out, "{closed} under the root that closed an epoch, {open} under an earlier root")?;
+    }
+    writeln!(out, "not checked: that the service shows others the same roots, or what the commitments hide")?;
+    Ok(out.flush()?)
+}
+
+fn audit(records: &Path, receipts: &Path, disclosure: &Path, trusted: &[PublicKey]) -> Result<()> {
+    let text = podseal::input::read_text(disclosure, MAX_LINE_BYTES)?;
+    // The parser's message could quote the key.
+    let disclosure: Disclosure = serde_json::from_str(&text)
+        .ok()
+        .with_context(|| format!("`{}` is not a disclosure", disclosure.display()))?;
+    let mut audit = glacis::Audit::new(&disclosure, documents(receipts)?, trusted);
+    for record in documents(records)? {
+        let record: Record = serde_json::from_value(record?)
+            .with_context(|| format!("`{}` holds something other than records", records.display()))?;
+        audit.push(record).map_err(classify)?;
+    }
+    let tally = audit.finish().map_err(classify)?;
+    let mut out = terminal::stdout();
+    let decisions = count(tally.l0 + tally.l2, "decision");
+    writeln!(
+        out,
+        "{GOOD}audited{GOOD:#} {decisions}: {} at L0 and {} at L2, as these rules give",
+        tally.l0, tally.l2
+    )?;
+    for sampling in disclosure.sampling() {
+        writeln!(out, "  {}", podseal::input::printable(&serde_json::to_string(sampling)?))?;
+    }
+    let (pending, erased) = (count(tally.pending, "decision"), count(tally.erased, "erased record"));
+    writeln!(
+        out,
+        "not checked: {pending} with no receipt yet, {erased}, or whose chain this is (use `podseal verify`)"
+    )?;
+    Ok(out.flush()?)
+}
+
+/// The JSON on each line that is not blank.
+fn documents(path: &Path) -> Result<impl Iterator<Item = Result<Value, Error>> + use<>> {
+    let Input { name, reader, .. } = Input::open(Some(path))?;
+    let (mut reader, mut number) = (BufReader::new(reader), 0);
+    Ok(std::iter::from_fn(move || {
+        loop {
+            let mut line = Vec::new();
+            number += 1;
+            let fault = match reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line) {
+                Ok(0) => return None,
+                Ok(length) if length as u64 == MAX_LINE_BYTES => "it is too long".into(),
+                Ok(_) if line.trim_ascii().is_empty() => continue,
+                Ok(_) => match json::parse(&line) {
+                    Ok(value) => return Some(Ok(value)),
+                    Err(error) => format!("expected one JSON document on each line: {error}"),
+                },
+                Err(error) => error.to_string(),
+            };
+            return Some(Err(Error::Malformed(format!("in `{name}`, line {number}: {fault}"))));
+        }
+    }))
+}
+
+fn classify(error: Error) -> anyhow::Error {
+    match error {
+        Error::Failed(fault) => CheckFailed(fault).into(),
+        other => other.into(),
+    }
+}
