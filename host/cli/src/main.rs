@@ -6,6 +6,7 @@ mod config;
 mod daemon;
 mod filter;
 mod options;
+mod passport_file;
 mod terminal;
 mod witnessing;
 

@@ -83,6 +83,12 @@ pub struct Pipeline {
     /// How long an escalated action waits for its review, and the review for its use
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = duration)]
     approval_lifetime: Duration,
+    /// A YAML file with the passport's settings
+    #[arg(long, value_name = "FILE")]
+    passport: Option<PathBuf>,
+    /// Which agent's settings to take, if that file has several
+    #[arg(long, value_name = "NAME")]
+    passport_agent: Option<String>,
 }
 
 impl Data {
@@ -145,9 +151,23 @@ impl RuleOptions {
 
 impl Pipeline {
     pub async fn open(&self) -> Result<Attester> {
+        self.open_before(None).await
+    }
+
+    /// With the host of the outside provider that requests go on to, which the passport must own up to.
+    pub async fn open_before(&self, provider: Option<&str>) -> Result<Attester> {
         let builder = self.keys.builder().rules(self.rules.rules()?);
         let builder =
             builder.max_request_bytes(self.max_request_bytes).approval_lifetime(self.approval_lifetime);
+        let settings = self
+            .passport
+            .as_deref()
+            .map(|path| crate::passport_file::read(path, self.passport_agent.as_deref()));
+        let mut settings = settings.transpose()?.unwrap_or_default();
+        if let (None, Some(host)) = (&settings.external_provider, provider) {
+            settings.external_provider.get_or_insert_default().name = host.into();
+        }
+        let builder = builder.passport(settings);
         let _spinner = terminal::spinner("loading auditors and policies");
         let attester = builder.open().await?;
         attester.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));

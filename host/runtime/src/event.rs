@@ -3,15 +3,15 @@
 use podseal_record::{Body, Reference};
 use serde_json::{Map, Value, json};
 
-use crate::Error;
 use crate::ledger::Index;
 use crate::request::check_references;
 use crate::sealer::Draft;
+use crate::{AgentEvidence, Error};
 
 const MAX_BYTES: usize = 64 << 10;
 /// Only podseal writes these, so that no caller can forge one.
 const RESERVED_KINDS: &[&str] =
-    &[Body::DECISION, Body::KEY_BINDING, "approval", "erased", "erasure", "reload"];
+    &[Body::DECISION, Body::KEY_BINDING, "approval", "erased", "erasure", "reload", "tee_report"];
 
 /// Something that happened, such as a provider's failure. Its fields are recorded in the clear and
 /// are not audited, so keep content out of them.
@@ -45,7 +45,7 @@ impl Event {
         let allowed = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || b"_.".contains(&byte);
         if !(1..=64).contains(&self.kind.len())
             || !self.kind.bytes().all(allowed)
-            || RESERVED_KINDS.contains(&&*self.kind)
+            || RESERVED_KINDS.iter().chain(AgentEvidence::KINDS).any(|kind| *kind == self.kind)
         {
             return Err(Error::InvalidRequest(format!(
                 "`{}` is reserved or malformed as an event's kind",

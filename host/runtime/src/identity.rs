@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use podseal_record::{Checkpoint, InclusionProof, NoteKey, PublicKey, Signature};
+use podseal_record::{Checkpoint, InclusionProof, NoteKey, PassportReport, PublicKey, Signature};
 
 use crate::signer::{Signer, SignerCode};
 use crate::{Diagnostic, Error, Ledger, seed};
@@ -12,8 +12,13 @@ use crate::{Diagnostic, Error, Ledger, seed};
 const LABEL: &str = "podseal-identity-v1";
 const WITNESS_PURPOSE: &str = "witness";
 /// Only podseal itself signs with these.
-const RESERVED_PURPOSES: &[&str] =
-    &[Checkpoint::PURPOSE, InclusionProof::RECEIPT_PURPOSE, WITNESS_PURPOSE, "fingerprint"];
+const RESERVED_PURPOSES: &[&str] = &[
+    Checkpoint::PURPOSE,
+    InclusionProof::RECEIPT_PURPOSE,
+    PassportReport::PURPOSE,
+    WITNESS_PURPOSE,
+    "fingerprint",
+];
 
 /// An attester's identity. [`Builder::open_identity`](crate::Builder::open_identity) needs no lock,
 /// so it works while an attester runs. Its methods block, briefly.

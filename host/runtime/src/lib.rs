@@ -15,6 +15,7 @@
 //!
 //! The work runs on podseal's own threads, so any async executor will do.
 
+mod agent;
 mod attester;
 mod auditor;
 mod content;
@@ -26,6 +27,7 @@ pub mod input;
 mod ledger;
 mod meter;
 mod outcome;
+mod passport;
 mod policy;
 mod publisher;
 mod request;
@@ -36,6 +38,7 @@ mod signer;
 pub mod tools;
 mod workers;
 
+pub use agent::{AgentEvidence, AgentIdentity, CredentialUse, DataAccess, Delegation, Revocation};
 pub use attester::{Approval, ApprovalId, ApprovalState, Attester, Builder, Review, Risk};
 pub use auditor::{AuditorConfig, AuditorInfo, ClaimInfo, SettingInfo};
 pub use content::Finding;
@@ -46,6 +49,7 @@ pub use identity::Identity;
 pub use ledger::{Inspection, Ledger, Query, Table};
 pub use meter::StageTime;
 pub use outcome::{Outcome, Redacted};
+pub use passport::{ExternalProvider, Passport, PassportSettings};
 pub use podseal_record as record;
 pub use podseal_record::Verdict;
 pub use publisher::Publisher;

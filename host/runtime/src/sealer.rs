@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use podseal_record::{Body, Hash, Record, Reference};
+use serde_json::{Value, json};
 use tokio::sync::{OwnedMutexGuard, oneshot};
 
 use crate::ledger::{Artifact, Batch, Entry, Index, Writer};
@@ -15,6 +16,10 @@ use crate::{Error, Identity};
 const QUEUE: usize = 1024;
 /// Bounds how long the first record of a commit waits for the last.
 const MAX_GROUP: usize = 512;
+
+/// Gives the evidence of a report that carries this hash.
+pub type Hardware =
+    Arc<dyn Fn(&Hash) -> Result<Value, Box<dyn std::error::Error + Send + Sync>> + Send + Sync>;
 
 pub struct Sealer {
     pub meters: Arc<Meters>,
@@ -53,7 +58,7 @@ struct Chain {
     meters: Arc<Meters>,
     writer: Box<dyn Writer>,
     identity: Identity,
-    attester: String,
+    hardware: Option<Hardware>,
     /// Absent after a failure: that signer may have signed records that were never stored.
     signer: Option<Signer>,
     /// Where the ledger may end: its last known record, then those of a commit in doubt.
@@ -65,7 +70,7 @@ impl Sealer {
     pub fn start(
         writer: Box<dyn Writer>,
         identity: Identity,
-        attester: String,
+        hardware: Option<Hardware>,
         artifacts: Vec<Artifact>,
     ) -> Result<Self, Error> {
         let meters = Arc::<Meters>::default();
@@ -73,7 +78,7 @@ impl Sealer {
             meters: meters.clone(),
             writer,
             identity,
-            attester,
+            hardware,
             signer: None,
             possible_heads: Vec::new(),
         };
@@ -156,8 +161,22 @@ impl Chain {
         }
         self.possible_heads = Vec::from_iter(found);
         let mut signer = self.identity.unlock()?;
-        let record = signer.bind(&self.attester, head.as_ref(), crate::now())?;
-        self.commit(&Batch { entries: vec![Entry { record, index: Index::default() }], artifacts })?;
+        let mut records = vec![signer.bind(&self.identity.name, head.as_ref(), crate::now())?];
+        if let Some((hardware, binding)) =
+            self.hardware.as_ref().zip(records.first().and_then(|record| record.body.as_ref()?.key_binding()))
+        {
+            let evidence =
+                hardware(&binding.attestation_hash).map_err(Error::runtime("get a hardware report"))?;
+            let body = Body::new(
+                &json!({"kind": "tee_report", "attestation_hash": binding.attestation_hash, "evidence": evidence}),
+            );
+            records.extend(signer.seal(
+                vec![(body.map_err(Error::runtime("record the hardware report"))?, Vec::new())],
+                crate::now(),
+            )?);
+        }
+        let entries = records.into_iter().map(|record| Entry { record, index: Index::default() }).collect();
+        self.commit(&Batch { entries, artifacts })?;
         Ok(signer)
     }
 
@@ -212,7 +231,7 @@ mod tests {
         let writer =
             Faulty(ChainWriter::new(ledger, ChainWriter::lock(data.path()).unwrap()), faults.clone());
         let identity = crate::Attester::builder(&data).open_identity().unwrap();
-        let sealer = Sealer::start(Box::new(writer), identity.clone(), "test".into(), Vec::new()).unwrap();
+        let sealer = Sealer::start(Box::new(writer), identity.clone(), None, Vec::new()).unwrap();
         let seal = async || {
             let body = Body::new(&serde_json::json!({"kind": "note"})).unwrap();
             let drafts = vec![Draft { body, references: Vec::new(), index: Index::default() }];

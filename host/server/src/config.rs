@@ -284,6 +284,13 @@ impl FromStr for Listen {
     }
 }
 
+impl Provider {
+    /// Its host, unless that is loopback.
+    pub fn outside_host(&self) -> Option<&str> {
+        self.url.host_str().filter(|host| !crate::access::is_loopback(host))
+    }
+}
+
 impl FromStr for Provider {
     type Err = ConfigError;
 

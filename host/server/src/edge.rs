@@ -21,6 +21,7 @@ use crate::trace::Trace;
 
 /// How many of the largest requests may be in memory at once.
 const BODY_BUDGET: usize = 16;
+const PUBLIC_PLACES: usize = 128;
 
 /// Where a router is mounted.
 #[derive(Clone)]
@@ -29,11 +30,15 @@ pub struct Edge {
     pub exposure: Exposure,
     /// `None` for the native API.
     pub surface: Option<Surface>,
+    /// Whether this listener serves the passport.
+    pub has_passport: bool,
 }
 
 /// Refuses at once what would otherwise queue without bound.
 pub struct Admission {
     places: Arc<Semaphore>,
+    /// For the passport and its pages, so that their readers can never crowd out the agent.
+    public: Arc<Semaphore>,
     kibibytes: Arc<Semaphore>,
     /// One for each token, then one for callers without any.
     rates: Vec<Ratelimiter>,
@@ -50,8 +55,12 @@ pub async fn guard(State(edge): State<Edge>, mut request: Request, next: Next) -
     // The route's pattern, never the path: that is the client's own text.
     let route = request.extensions().get::<MatchedPath>().map_or("other", MatchedPath::as_str).to_owned();
     let is_probe = matches!(&*route, "/health" | "/ready");
+    let is_public = route.starts_with("/.lucid/");
+    if is_public {
+        request.headers_mut().remove(header::ORIGIN);
+    }
     let (mut token, mut trace) = (None, None);
-    let mut response = match edge.admit(&mut request, is_probe || route == "/metrics") {
+    let mut response = match edge.admit(&mut request, is_probe || route == "/metrics", is_public) {
         Ok(caller) => {
             (token, trace) = (caller.token.as_ref().map(|token| token.name.clone()), caller.trace.clone());
             request.extensions_mut().insert(caller);
@@ -65,6 +74,12 @@ pub async fn guard(State(edge): State<Edge>, mut request: Request, next: Next) -
     }
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response
+        .headers_mut()
+        .extend(is_public.then(|| (header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"))));
+    if edge.has_passport {
+        response.headers_mut().insert("x-lucid-passport", HeaderValue::from_static("/.lucid/passport"));
+    }
     let (status, elapsed) = (response.status().as_u16(), start.elapsed());
     if !is_probe {
         tracing::info!(
@@ -85,7 +100,7 @@ pub async fn guard(State(edge): State<Edge>, mut request: Request, next: Next) -
 
 impl Edge {
     /// `is_vital` requests are served even under overload, which is when they matter.
-    fn admit(&self, request: &mut Request, is_vital: bool) -> Result<Caller, Refusal> {
+    fn admit(&self, request: &mut Request, is_vital: bool, is_public: bool) -> Result<Caller, Refusal> {
         let config = &self.shared.config;
         access::check_site(config, self.exposure, request.headers())?;
         let token = access::authenticate(config, request.headers_mut())?;
@@ -97,7 +112,9 @@ impl Edge {
         let mut caller = Caller::new(self.shared.clone(), self.exposure, self.dialect()).named(named);
         caller.token = token.and_then(|index| config.tokens.get(index).cloned());
         caller.trace = Trace::of(request.headers());
-        if !is_vital {
+        if is_public {
+            caller.ticket = Some(Ticket::take(&self.shared.admission.public)?.into());
+        } else if !is_vital {
             caller.ticket = Some(self.shared.admission.admit(token.unwrap_or(config.tokens.len()))?.into());
         }
         Ok(caller)
@@ -118,6 +135,7 @@ impl Admission {
         };
         let limiters = |rate: NonZeroU32| (0..=config.tokens.len()).map(move |_| limiter(rate.get().into()));
         Self {
+            public: Arc::new(Semaphore::new(PUBLIC_PLACES)),
             places: Arc::new(Semaphore::new(config.max_in_flight.min(Semaphore::MAX_PERMITS))),
             kibibytes: Arc::new(Semaphore::new(BODY_BUDGET * max_request_bytes.max(8 << 20).div_ceil(1024))),
             rates: config.rate_limit.into_iter().flat_map(limiters).collect(),
@@ -147,11 +165,16 @@ impl Admission {
                 "this caller is past its rate limit",
             ));
         }
-        let place = self
-            .places
+        Ticket::take(&self.places)
+    }
+}
+
+impl Ticket {
+    fn take(places: &Arc<Semaphore>) -> Result<Self, Refusal> {
+        let place = places
             .clone()
             .try_acquire_owned()
             .map_err(|_| Refusal::busy("too many requests are in progress"))?;
-        Ok(Ticket { _place: place, kibibytes: std::sync::Mutex::default() })
+        Ok(Self { _place: place, kibibytes: std::sync::Mutex::default() })
     }
 }

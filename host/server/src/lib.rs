@@ -21,6 +21,7 @@ mod litellm;
 mod mcp;
 mod metrics;
 mod native;
+mod pages;
 mod proxy;
 mod refusal;
 mod relay;

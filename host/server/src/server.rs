@@ -127,7 +127,7 @@ impl Server {
                 .method_not_allowed_fallback(wrong_method)
                 .fallback(async || Refusal::not_found("podseal serves nothing at this path"));
             routes.layer(middleware::from_fn_with_state(
-                Edge { shared: shared.clone(), exposure, surface },
+                Edge { shared: shared.clone(), exposure, surface, has_passport: only.is_none() },
                 edge::guard,
             ))
         };

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use podseal::{Attester, Builder, Ledger};
+use podseal::{Error, Ledger};
 
 use crate::options::Data;
 use crate::terminal::{self, count};
@@ -47,7 +47,8 @@ pub struct Migrate {
 
 impl Backup {
     pub fn run(self) -> Result<()> {
-        let records = import(&Attester::builder(&self.folder), &self.data.ledger()?)?;
+        let source = self.data.ledger()?;
+        let records = copy(|progress| source.back_up(&self.folder, progress))?;
         Ok(writeln!(
             std::io::stdout(),
             "`{}` holds {records}, verified. The identity is not in it.",
@@ -58,7 +59,7 @@ impl Backup {
 
 impl Restore {
     pub fn run(self) -> Result<()> {
-        let records = import(&self.data.builder(), &Ledger::open(&self.folder)?)?;
+        let records = copy(|progress| self.data.builder().restore(&Ledger::open(&self.folder)?, progress))?;
         terminal::note(
             "If the chain had records after this backup, attesting now forks it. Check first, with `podseal fsck --trust KEY --checkpoint LATEST`.",
         );
@@ -69,10 +70,7 @@ impl Restore {
 impl Migrate {
     pub fn run(self) -> Result<()> {
         ensure!(self.data.ledger.is_some(), "say where to, with `--ledger postgres://...`");
-        let progress = terminal::progress("copying", None);
-        let records =
-            count(self.data.builder().move_to_postgres(|done| progress.set_position(done))?, "record");
-        progress.finish_and_clear();
+        let records = copy(|progress| self.data.builder().move_to_postgres(progress))?;
         Ok(writeln!(
             std::io::stdout(),
             "Moved {records}, verified. From now on, `{}` needs the same `--ledger`.",
@@ -81,7 +79,7 @@ impl Migrate {
     }
 }
 
-fn import(target: &Builder, source: &Ledger) -> Result<String> {
-    let progress = terminal::progress("copying", Some(source.size()?));
-    Ok(count(target.import(source, |done| progress.set_position(done))?, "record"))
+fn copy(work: impl FnOnce(&dyn Fn(u64)) -> Result<u64, Error>) -> Result<String> {
+    let progress = terminal::progress("copying", None);
+    Ok(count(work(&|done| progress.set_position(done))?, "record"))
 }

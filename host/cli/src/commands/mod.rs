@@ -13,6 +13,7 @@ mod identity;
 mod log;
 mod mcp;
 mod pack;
+mod passport;
 mod policy;
 mod proof;
 mod replay;
@@ -40,6 +41,8 @@ pub enum Command {
     Pack(Box<pack::Pack>),
     #[command(subcommand)]
     Policy(Box<policy::Policy>),
+    #[command(subcommand)]
+    Passport(passport::Passport),
     Serve(Box<serve::Serve>),
     Mcp(Box<mcp::Mcp>),
     #[command(subcommand)]
@@ -74,6 +77,7 @@ impl Command {
             Self::Replay(command) => command.run(),
             Self::Pack(command) => command.run(),
             Self::Policy(command) => command.run(),
+            Self::Passport(command) => block_on(command.run()),
             Self::Serve(command) => command.run(),
             Self::Mcp(command) => command.run(),
             Self::Approvals(command) => block_on(command.run()),

@@ -120,7 +120,9 @@ impl Serve {
     pub fn run(self) -> Result<()> {
         self.access.run(async {
             let server = Server::bind(self.config()?).await?;
-            let attester = self.pipeline.open().await?;
+            let providers = self.dialects.openai.iter().chain(&self.dialects.anthropic);
+            let attester =
+                self.pipeline.open_before(providers.filter_map(Provider::outside_host).next()).await?;
             server.run(attester.clone(), daemon::signals(attester)?).await;
             Ok(())
         })

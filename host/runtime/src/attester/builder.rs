@@ -5,14 +5,18 @@ use std::path::PathBuf;
 use std::sync::{Arc, RwLock};
 use std::time::Duration;
 
+use podseal_record::Hash;
+use serde_json::Value;
+
 use super::keyed::{Fingerprints, Locks};
 use super::storage::Taken;
 use super::{Attester, Shared};
 use crate::examiner::Examiner;
+use crate::passport::Issuer;
 use crate::sandbox::Sandbox;
-use crate::sealer::Sealer;
+use crate::sealer::{Hardware, Sealer};
 use crate::workers::Workers;
-use crate::{AuditorConfig, Error, Rules};
+use crate::{AuditorConfig, Error, PassportSettings, Rules};
 
 /// Each worker may hold a sandbox at its memory limit.
 const MAX_WORKERS: usize = 32;
@@ -29,6 +33,8 @@ pub struct Builder {
     pub(super) name: Option<String>,
     max_request_bytes: usize,
     approval_lifetime: Duration,
+    passport: PassportSettings,
+    hardware: Option<Hardware>,
 }
 
 impl Builder {
@@ -42,6 +48,8 @@ impl Builder {
             name: None,
             max_request_bytes: Attester::DEFAULT_MAX_REQUEST_BYTES,
             approval_lifetime: Duration::from_secs(3600),
+            passport: PassportSettings::default(),
+            hardware: None,
         }
     }
 
@@ -108,6 +116,21 @@ impl Builder {
         Self { approval_lifetime, ..self }
     }
 
+    /// Says what the passport holds. [`open`](Self::open) fails if its `minSlsaLevel` is not met.
+    pub fn passport(self, passport: PassportSettings) -> Self {
+        Self { passport, ..self }
+    }
+
+    /// Binds each chain key into a hardware report. `report` takes the binding's `attestation_hash`,
+    /// and returns the evidence to record, as the `podseal-tee` crate makes it. If it fails, the key
+    /// is never used.
+    pub fn hardware(
+        self,
+        report: impl Fn(&Hash) -> Result<Value, Box<dyn std::error::Error + Send + Sync>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { hardware: Some(Arc::new(report)), ..self }
+    }
+
     /// Takes the data folder, making it if need be; loads the auditors and the policy; and records
     /// the binding of a new chain key.
     pub async fn open(self) -> Result<Attester, Error> {
@@ -118,18 +141,22 @@ impl Builder {
 
     fn load(self) -> Result<Shared, Error> {
         let Taken { writer, ledger, identity, name } = self.take_ledger()?;
+        let issuer = Issuer::new(self.passport.clone(), identity.public_key())?;
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get).clamp(2, MAX_WORKERS);
         // One more, for a reload.
         let sandbox = Sandbox::new(Some(&self.cache_folder()), threads + 1)?;
         let examiner = Examiner::load(&sandbox, &self.rules)?;
         let artifacts = [examiner.artifacts(), vec![identity.code.artifact()]].concat();
-        let sealer = Sealer::start(Box::new(writer), identity.clone(), name.clone(), artifacts)?;
+        let sealer = Sealer::start(Box::new(writer), identity.clone(), self.hardware.clone(), artifacts)?;
         self.leave_pointer(&name)?;
         Ok(Shared {
             fingerprints: Fingerprints::new(&identity)?,
             sealer,
             workers: Workers::start(threads)?,
             loader: Workers::start(1)?,
+            clerk: Workers::start(1)?,
+            issuer: Arc::new(issuer.into()),
+            screen: tokio::sync::OnceCell::new(),
             sandbox: Arc::new(sandbox),
             examiner: RwLock::new(Arc::new(examiner)),
             reloading: tokio::sync::Mutex::default(),

@@ -3,6 +3,7 @@
 mod approval;
 mod builder;
 mod erasure;
+mod evidence;
 mod keyed;
 mod repeat;
 mod storage;
@@ -20,6 +21,7 @@ use serde_json::json;
 
 use crate::examiner::{Examination, Examiner};
 use crate::ledger::{Index, Note};
+use crate::passport::Issuer;
 use crate::sandbox::Sandbox;
 use crate::sealer::{Draft, Order, Sealer};
 use crate::workers::Workers;
@@ -40,6 +42,11 @@ struct Shared {
     workers: Workers,
     /// Compiling and erasing take seconds, which no request should wait behind.
     loader: Workers,
+    /// So does verifying a long chain for its passport.
+    clerk: Workers,
+    issuer: Arc<tokio::sync::Mutex<Issuer>>,
+    /// Checks an agent's evidence for secrets. It is loaded when first needed.
+    screen: tokio::sync::OnceCell<Arc<Examiner>>,
     sealer: Sealer,
     fingerprints: Fingerprints,
     /// Always taken before `approvals`.

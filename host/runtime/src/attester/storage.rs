@@ -19,6 +19,34 @@ pub(super) struct Taken {
     pub name: String,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Backup,
+    Restore,
+    Move,
+}
+
+impl Ledger {
+    /// Copies this chain into the SQLite data folder `folder`, or brings an earlier backup there up to
+    /// date, and verifies it on the way. The identity, open approvals and idempotency keys are left
+    /// out. Returns the number of records.
+    pub fn back_up(
+        &self,
+        folder: impl AsRef<std::path::Path>,
+        mut progress: impl FnMut(u64),
+    ) -> Result<u64, Error> {
+        let target = crate::Attester::builder(folder);
+        if target.data.join("identity.key").exists() {
+            return Err(refusal(
+                format!("`{}` is an attester's own folder", target.data.display()),
+                "name a new folder, or an earlier backup",
+            ));
+        }
+        target.create_folder()?;
+        target.copy_in(self, ChainWriter::lock(&target.data)?, Purpose::Backup, &mut progress)
+    }
+}
+
 impl Builder {
     /// Opens only the ledger, for reading. In PostgreSQL that is the chain with the given
     /// [`name`](Self::name), or else the data folder's own, or else the only one. This blocks.
@@ -44,14 +72,13 @@ impl Builder {
         self.identity_for(ledger.as_ref())
     }
 
-    /// Copies `source`'s chain into this builder's ledger, which must be empty or hold only its start,
-    /// and verifies it on the way. That serves as backup and as restore. The identity, open approvals
-    /// and idempotency keys are not copied. Returns the number of records. This blocks.
-    pub fn import(&self, source: &Ledger, mut progress: impl FnMut(u64)) -> Result<u64, Error> {
+    /// Copies a backup into this builder's ledger, which must be empty or hold only its start,
+    /// and verifies it on the way. Returns the number of records. This blocks.
+    pub fn restore(&self, source: &Ledger, mut progress: impl FnMut(u64)) -> Result<u64, Error> {
         self.create_folder()?;
         let lock = ChainWriter::lock(&self.data)?;
         self.refuse_two_homes()?;
-        self.copy_in(source, lock, false, &mut progress)
+        self.copy_in(source, lock, Purpose::Restore, &mut progress)
     }
 
     /// Moves the data folder's SQLite chain to the PostgreSQL of [`ledger`](Self::ledger). The folder
@@ -61,7 +88,7 @@ impl Builder {
             return Err(Error::InvalidRequest("moving a ledger needs the URL of a PostgreSQL".into()));
         }
         let source = Ledger::open(&self.data)?;
-        self.copy_in(&source, ChainWriter::lock(&self.data)?, true, &mut progress)
+        self.copy_in(&source, ChainWriter::lock(&self.data)?, Purpose::Move, &mut progress)
     }
 
     pub(super) fn take_ledger(&self) -> Result<Taken, Error> {
@@ -103,7 +130,7 @@ impl Builder {
         &self,
         source: &Ledger,
         lock: File,
-        with_notes: bool,
+        purpose: Purpose,
         progress: &mut dyn FnMut(u64),
     ) -> Result<u64, Error> {
         let name = source.head()?.ok_or_else(|| Error::ledger("it has no records"))?.attester;
@@ -116,8 +143,8 @@ impl Builder {
         let target = Database::open(&self.data, self.url.as_deref(), true)?.create_chain(&name)?;
         let mut writer = ChainWriter::new(target.clone(), lock);
         let records = source.copy_chain(&mut writer, progress)?;
-        with_notes.then(|| source.copy_notes(&target)).transpose()?;
-        source.copy_shared(&target)?;
+        (purpose == Purpose::Move).then(|| source.copy_notes(&target)).transpose()?;
+        source.copy_shared(&name, &target, purpose == Purpose::Backup)?;
         self.leave_pointer(&name)?;
         Ok(records)
     }

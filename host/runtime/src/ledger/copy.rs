@@ -75,13 +75,16 @@ impl Ledger {
         })
     }
 
-    /// Each scope of the shared table, whole and as of one moment. One that `target` already has is
-    /// left alone, since two services' states cannot be merged.
-    pub(crate) fn copy_shared(&self, target: &Self) -> Result<(), Error> {
+    /// Each scope of the shared table, whole and as of one moment. Two services' states cannot be merged,
+    /// so one that `target` already has is replaced only in a backup.
+    pub(crate) fn copy_shared(&self, name: &str, target: &Self, is_backup: bool) -> Result<(), Error> {
         let copy = |from: &mut dyn Session| {
             for row in from.query("SELECT DISTINCT scope FROM shared", Vec::new())? {
                 let scope = row.text(0)?;
                 let fill = |to: &mut dyn Session| {
+                    if is_backup {
+                        to.query("DELETE FROM shared WHERE scope = $1", vec![scope.into()])?;
+                    }
                     if !to
                         .query("SELECT key FROM shared WHERE scope = $1 LIMIT 1", vec![scope.into()])?
                         .is_empty()
@@ -101,7 +104,14 @@ impl Ledger {
                         "INSERT INTO shared (key, value, scope) VALUES ($1, $2, $3)",
                     )
                 };
-                target.database.writers()?.with(|to| transaction(to, Mode::Exclusive(scope), fill))?;
+                match scope.split_once('/') {
+                    // The copy may still have bodies that were erased here, so its retention starts over.
+                    Some(("retention", _)) => {}
+                    Some(("passports" | "checkpoints", owner)) if owner != name => {}
+                    _ => {
+                        target.database.writers()?.with(|to| transaction(to, Mode::Exclusive(scope), fill))?
+                    }
+                }
             }
             Ok(())
         };

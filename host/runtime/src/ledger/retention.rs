@@ -9,8 +9,8 @@ use super::writer::ERASED;
 use super::{Index, Ledger, read};
 use crate::Error;
 
-/// Bindings are needed to verify, erasures to account for the gaps, and reviews to replay.
-const ERASABLE: &str = "kind NOT IN ('erased', 'key_binding', 'erasure', 'approval')";
+/// Bindings and their hardware reports are needed to verify, erasures to account for the gaps, and reviews to replay.
+const ERASABLE: &str = "kind NOT IN ('erased', 'key_binding', 'tee_report', 'erasure', 'approval')";
 /// How many bodies one transaction erases, which is how long a commit may have to wait.
 const CHUNK: u64 = 256;
 

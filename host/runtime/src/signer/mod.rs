@@ -19,8 +19,13 @@ use bindings::exports::podseal::signer::sealing as wit;
 
 const WASM: &[u8] = include_bytes!("../../embedded/signer.wasm");
 /// The purposes whose keys a binding publishes.
-const PURPOSES: &[&str] =
-    &[Checkpoint::PURPOSE, InclusionProof::RECEIPT_PURPOSE, "glacis-service", "glacis-sidecar"];
+const PURPOSES: &[&str] = &[
+    Checkpoint::PURPOSE,
+    InclusionProof::RECEIPT_PURPOSE,
+    podseal_record::PassportReport::PURPOSE,
+    "glacis-service",
+    "glacis-sidecar",
+];
 
 /// The compiled component, from which each chain key gets its own instance.
 #[derive(Clone)]

@@ -144,16 +144,18 @@ async fn backup_and_restore(pod: &Pod, builder: Builder) {
     let attester = source.builder().auditor("pii").open().await.unwrap();
     for records in [6, 11] {
         fill(&attester, 5).await;
-        assert_eq!(safe.builder().import(attester.ledger(), |_| {}).unwrap(), records);
+        attester.ledger().transact("service", |table| table.put("seen", &[records])).unwrap();
+        assert_eq!(attester.ledger().back_up(safe.data(), |_| {}).unwrap(), u64::from(records));
     }
     let backup = safe.builder().open_ledger().unwrap();
-    assert_eq!(builder.import(&backup, |_| {}).unwrap(), 11);
+    assert_eq!(builder.restore(&backup, |_| {}).unwrap(), 11);
     assert!(!pod.data().join("identity.key").exists());
     let restored = builder.clone().identity(source.data().join("identity.key")).open().await.unwrap();
     assert_eq!((verified(&restored).records, restored.identity_key()), (12, attester.identity_key()));
+    assert_eq!(restored.ledger().view("service", |table| table.get("seen")).unwrap(), Some(vec![11]));
     assert_sound(&restored);
     drop(restored);
-    assert_contains(builder.import(&backup, |_| {}).unwrap_err().to_string(), "other or later records");
+    assert_contains(builder.restore(&backup, |_| {}).unwrap_err().to_string(), "other or later records");
 }
 
 async fn shared_table(_: &Pod, builder: Builder) {

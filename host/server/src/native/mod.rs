@@ -4,6 +4,8 @@ mod approvals;
 mod attest;
 mod chain;
 mod operations;
+
+mod passport;
 mod proofs;
 mod records;
 mod schema;
@@ -39,6 +41,9 @@ pub fn routes() -> Router {
         .routes(routes!(proofs::checkpoint))
         .routes(routes!(proofs::inclusion))
         .routes(routes!(proofs::consistency))
+        .routes(routes!(passport::get))
+        .routes(routes!(passport::verify))
+        .routes(routes!(passport::record))
         .routes(routes!(approvals::list))
         .routes(routes!(approvals::get))
         .routes(routes!(approvals::review))
@@ -51,7 +56,9 @@ pub fn routes() -> Router {
         .components
         .get_or_insert_default()
         .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
-    router.route("/openapi.json", get(async move || axum::Json(description.clone())))
+    router
+        .merge(crate::pages::routes())
+        .route("/openapi.json", get(async move || axum::Json(description.clone())))
 }
 
 pub fn probes() -> Router {

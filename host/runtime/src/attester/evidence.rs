@@ -1,0 +1,85 @@
+//! Recording an agent's evidence, and issuing the passport that sums it up.
+
+use std::sync::Arc;
+
+use podseal_record::{AuditorRun, Body, Hash, Record, Verdict};
+use serde_json::{Value, json};
+
+use super::Attester;
+use crate::examiner::Examiner;
+use crate::sealer::Order;
+use crate::{AgentEvidence, Error, Event, Passport, Request, Rules};
+
+impl Attester {
+    /// Records a typed statement, and returns once it is durable. Whatever auditors are in force, it
+    /// is refused if the built-in `secrets` finds anything in it. `recorded_by` names its source.
+    pub async fn record_evidence(
+        &self,
+        evidence: AgentEvidence,
+        recorded_by: Option<&str>,
+    ) -> Result<Record, Error> {
+        evidence.check()?;
+        let said = json!(evidence);
+        self.refuse_secrets(said.clone()).await?;
+        let members = said.as_object().into_iter().flatten().filter(|(name, _)| *name != "kind");
+        let kind = said.get("kind").and_then(Value::as_str).unwrap_or_default();
+        let mut event =
+            members.fold(Event::new(kind), |event, (name, value)| event.field(name, value.clone()));
+        event = recorded_by.into_iter().fold(event, |event, source| event.field("recorded_by", source));
+        if let AgentEvidence::DataAccess(crate::DataAccess { decision: Some(decision), .. }) = evidence {
+            event = self.with_decision(event, decision).await?;
+        }
+        self.seal_one(event.draft()?, Order::default()).await
+    }
+
+    /// The passport as of now. A new one is issued if the chain has grown, or half of the last one's
+    /// validity has passed. The first call verifies the whole chain, and later ones only what is new.
+    pub async fn passport(&self) -> Result<Passport, Error> {
+        let (ledger, identity) = (self.0.ledger.clone(), self.0.identity.clone());
+        let reader = ledger.clone();
+        let size = self.0.workers.run(move || reader.size()).await?;
+        // The job holds the lock, so callers that give up leave no work queued behind it.
+        let (mut issuer, examiner) = (self.0.issuer.clone().lock_owned().await, self.examiner());
+        self.0.clerk.run(move || issuer.current(size, &ledger, &identity, &examiner)).await
+    }
+
+    async fn refuse_secrets(&self, said: Value) -> Result<(), Error> {
+        let (sandbox, limit) = (self.0.sandbox.clone(), Self::DEFAULT_MAX_REQUEST_BYTES);
+        let load = move || {
+            Ok(Arc::new(Examiner::load(
+                &sandbox,
+                &Rules { auditors: Some(vec!["secrets".into()]), ..Rules::default() },
+            )?))
+        };
+        let screen = self.0.screen.get_or_try_init(|| self.0.loader.run(load)).await?.clone();
+        let examine =
+            move || screen.examine(&Request::input(said), limit, crate::random()?.into(), crate::now());
+        let runs = self.0.workers.run(examine).await?.body.auditors;
+        match runs.iter().flat_map(|run| run.findings.keys()).next() {
+            Some(kind) => Err(Error::InvalidRequest(format!(
+                "a field looks like a secret ({kind}): give a reference to it, never its value"
+            ))),
+            None if runs.iter().any(AuditorRun::failed) => {
+                Err(Error::InvalidRequest("the evidence could not be checked for secrets".into()))
+            }
+            None => Ok(()),
+        }
+    }
+
+    async fn with_decision(&self, event: Event, ar_hash: Hash) -> Result<Event, Error> {
+        let ledger = self.0.ledger.clone();
+        let record = self.0.workers.run(move || ledger.get(&ar_hash)).await?;
+        let found = record.and_then(|record| Some((record.body.as_ref().and_then(Body::decision)?, record)));
+        let (body, record) =
+            found.ok_or_else(|| Error::InvalidRequest(format!("this chain has no decision {ar_hash}")))?;
+        let pii: Vec<_> =
+            body.auditors.iter().filter(|run| run.id == "pii").flat_map(|run| run.findings.keys()).collect();
+        let decision = &body.decision;
+        Ok(event
+            .reference(&record)
+            .field("pii", json!(pii))
+            .field("redacted", decision.enforced && decision.outcome == Verdict::Redact)
+            .field("outcome", json!(decision.outcome))
+            .field("policies", decision.policies.clone()))
+    }
+}
