@@ -8,6 +8,7 @@ mod evidence;
 mod golden;
 mod inspect;
 mod manual;
+mod passport;
 mod policy;
 mod serve;
 mod transparency;

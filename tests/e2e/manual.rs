@@ -51,3 +51,8 @@ fn the_evidence_examples_work() {
 fn the_ledger_examples_work() {
     assert!(follow(include_str!("../../docs/ledger.md")) >= 10);
 }
+
+#[test]
+fn the_passport_examples_work() {
+    assert!(follow(include_str!("../../docs/passports.md")) >= 4);
+}

@@ -4,8 +4,9 @@ import json
 import urllib.request
 
 import pytest
-from harness import podseal, postgres, records, sidecar
 from scitt_cose import verify_receipt
+
+from harness import podseal, postgres, records, sidecar
 
 
 def fetch(url):

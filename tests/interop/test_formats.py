@@ -2,9 +2,14 @@
 
 import json
 import urllib.request
+from base64 import b64decode, b64encode
 
 import jsonschema
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 import verifier
 from harness import podseal, sidecar
@@ -43,7 +48,7 @@ def test_every_described_answer_matches_the_openapi_description(folder):
                 "schema"
             ]
             jsonschema.validate(answer, schema | {"components": description["components"]})
-            assert set(answer) <= set(
+            assert "$ref" not in schema or set(answer) <= set(
                 description["components"]["schemas"][schema["$ref"].split("/")[-1]]["properties"]
             )
             unvisited.discard((path, method))
@@ -59,6 +64,8 @@ def test_every_described_answer_matches_the_openapi_description(folder):
         visit("get", "/v1/approvals/{id}", id=parked["approval"])
         visit("post", "/v1/approvals/{id}", {"approve": False}, owner, id=parked["approval"])
         visit("post", "/v1/reload", headers=owner)
+        visit("post", "/v1/evidence", {"kind": "revocation", "grant_id": "g"})
+        assert visit("post", "/v1/passports/verify", {"passport": visit("get", "/.lucid/passport")})["valid"]
         visit("get", "/health")
         visit("get", "/ready")
         texts = {
@@ -72,3 +79,38 @@ def test_every_described_answer_matches_the_openapi_description(folder):
                 in urllib.request.urlopen(url + path.format(ar_hash=record) + query).read().decode()
             )
         assert unvisited == {(path, "get") for path in [*texts, "/metrics"]}
+
+
+def test_a_passport_verifies_independently_and_takes_a_p256_provenance(folder):
+    builder, image = ec.generate_private_key(ec.SECP256R1()), "ab" * 32
+    (folder / "ci.pub").write_bytes(
+        builder.public_key().public_bytes(Encoding.PEM, PublicFormat.SubjectPublicKeyInfo)
+    )
+    statement = {
+        "_type": "https://in-toto.io/Statement/v0.1",
+        "subject": [{"name": "app", "digest": {"sha256": image}}],
+        "predicateType": "https://slsa.dev/provenance/v0.2",
+        "predicate": {"builder": {"id": "ci"}},
+    }
+    payload, kind = json.dumps(statement).encode(), b"application/vnd.in-toto+json"
+    signature = builder.sign(
+        b"DSSEv1 %d %s %d %s" % (len(kind), kind, len(payload), payload), ec.ECDSA(SHA256())
+    )
+    envelope = {
+        "payloadType": kind.decode(),
+        "payload": b64encode(payload).decode(),
+        "signatures": [{"sig": b64encode(signature).decode()}],
+    }
+    (folder / "app.intoto.jsonl").write_text(json.dumps(envelope))
+    slsa = {"provenance": "app.intoto.jsonl", "builders": [{"id": "ci", "key": "ci.pub"}]}
+    settings = {"content": {"minSlsaLevel": 2}, "container": {"digest": f"sha256:{image}"}, "slsa": slsa}
+    (folder / "agent.yaml").write_text(json.dumps({"passport": settings}))
+
+    passport = json.loads(podseal(folder, "passport", "issue", "--passport", "agent.yaml"))
+    assert passport["slsa"] == {"level": 2, "basis": "verified"}
+    seal = passport.pop("signature")
+    canonical = json.dumps(passport, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
+    Ed25519PublicKey.from_public_bytes(b64decode(seal["publicKey"])).verify(
+        b64decode(seal["value"]), canonical
+    )
+    assert passport["issuer"]["binding"]["body"]["statement"]["purpose_keys"]["passport"] == seal["publicKey"]

@@ -167,3 +167,27 @@ impl Key {
 fn fault(message: String, help: &str) -> Error {
     Error::Input(Diagnostic::new(message).help(help).into())
 }
+
+#[cfg(test)]
+mod tests {
+    use ed25519_dalek::{Signer, SigningKey};
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded(200))]
+
+        #[test]
+        fn no_edit_makes_an_envelope_say_anything_else(said: String, at: prop::sample::Index, flip in 1..=255_u8) {
+            let (key, payload) = (SigningKey::from([1; 32]), json!(said).to_string());
+            let signature = key.sign(format!("DSSEv1 28 {PAYLOAD_TYPE} {} {payload}", payload.len()).as_bytes()).to_bytes();
+            let envelope = json!({"payloadType": PAYLOAD_TYPE, "payload": STANDARD.encode(payload), "signatures": [{"sig": URL_SAFE.encode(signature)}]});
+            let open = |bytes: &[u8]| json::parse_object::<Envelope>(bytes).ok()?.open(&Key::Ed25519(key.verifying_key().to_bytes().into()));
+            let mut bytes = envelope.to_string().into_bytes();
+            prop_assert_eq!(open(&bytes), Some(json!(said)));
+            *at.get_mut(&mut bytes) ^= flip;
+            prop_assert!(open(&bytes).is_none_or(|opened| opened == json!(said)));
+        }
+    }
+}

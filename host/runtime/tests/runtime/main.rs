@@ -5,6 +5,7 @@ mod approvals;
 mod chain;
 mod conformance;
 mod loading;
+mod passports;
 mod policies;
 mod policy_errors;
 mod postgres;

@@ -7,6 +7,7 @@ mod glacis;
 mod mcp;
 mod native;
 mod operations;
+mod passport;
 mod proxy;
 mod rig;
 mod streaming;

@@ -1,0 +1,55 @@
+use crate::Desk;
+use crate::serve::Sidecar;
+
+const WORKSPACE: &str = "\u{feff}kind: Workspace\r
+spec:\r
+  agents:\r
+    - name: other\r
+      passport: {}\r
+    - name: \"desk\\e[31m\"\r
+      model: {id: not-ours}\r
+      passport:\r
+        display: {mode: banner, bannerPosition: bottom}\r
+        content:\r
+          validityDays: 2  # short\r
+";
+
+#[test]
+fn a_passport_is_verified_by_id_file_or_url_and_a_stranger_must_pin_its_issuer() {
+    let (desk, stranger) = (Desk::new(), Desk::new());
+    let sidecar = Sidecar::run(&desk, "serve --no-auditors --listen 127.0.0.1:0");
+    let (url, key) = (format!("http://{}", sidecar.address), desk.run("identity").ok().out);
+    stranger.run(&format!("passport verify {url}")).exits(1).says("issuer is unknown");
+    stranger.run(&format!("passport verify {url} --trust {key}")).ok().says("attested by software");
+    stranger.run(&format!("passport verify {url}/nothing")).exits(2).says("404");
+    let id = desk.run("passport list").ok().out.split(' ').next().unwrap().to_owned();
+    desk.run(&format!("passport verify {id}")).ok();
+    desk.run("passport show pass-0").exits(2).says("no such passport");
+    stranger.write("forged.json", desk.run("passport show --json").ok().out.replace("NONE", "INTEL_TDX"));
+    stranger.run(&format!("passport verify forged.json --trust {key}")).exits(1).says("was altered");
+}
+
+#[test]
+fn settings_are_found_in_a_workspace_file_and_a_slip_in_them_is_placed() {
+    let desk = Desk::new();
+    let issue = "passport issue --no-auditors --passport agents.yaml";
+    desk.write("agents.yaml", WORKSPACE);
+    desk.run(issue).exits(2).says("--passport-agent");
+    let passport = desk.run(&format!("{issue} --passport-agent desk\x1b[31m")).ok().json().remove(0);
+    assert_eq!([&passport["display"]["mode"], &passport["display"]["bannerPosition"]], ["banner", "bottom"]);
+    assert!(!desk.run("passport show").ok().says("desk").out.contains('\x1b'));
+    desk.write("agents.yaml", WORKSPACE.replace("validityDays", "validDays"));
+    desk.run(issue).exits(2).says("unknown field `validDays`").says("agents.yaml:11:11");
+    desk.write("agents.yaml", "passport: {content: {validityDays: 0}}");
+    desk.run(issue).exits(2).says("from 1 to 366");
+}
+
+/// Nothing is sent to the provider here.
+#[test]
+fn a_proxy_to_an_outside_provider_says_so_unasked() {
+    let desk = Desk::new();
+    let sidecar =
+        Sidecar::run(&desk, "serve --no-auditors --listen 127.0.0.1:0 --openai http://provider.invalid/v1");
+    desk.run(&format!("passport verify http://{}", sidecar.address)).ok().says("outside provider");
+    desk.run("passport show").ok().says("provider.invalid");
+}
