@@ -1,4 +1,4 @@
-//! Builds the embedded components, and keeps a lock beside each that says what it was built from.
+//! Builds the embedded WebAssembly, and keeps a lock beside each that says what it was built from.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,6 +11,7 @@ use crate::toolchain::Toolchain;
 
 const AUDITORS: &[&str] = &["injection", "patterns", "pii", "secrets", "sovereignty", "toxicity"];
 const EMBEDDED: &str = "host/runtime/embedded";
+const WEB_VERIFIER: &str = "host/server/web/assets/verifier.wasm";
 const SIZE_LIMIT: u64 = 8 << 20;
 
 /// A small stack keeps a fresh instance cheap to reset.
@@ -18,6 +19,8 @@ const AUDITOR_FLAGS: &[&str] = &["-Ctarget-feature=+simd128", "-Clink-arg=-zstac
 /// 64-bit limbs with 128-bit multiplication nearly halve the cost of a signature.
 const SIGNER_FLAGS: &[&str] =
     &["-Ctarget-feature=+simd128,+wide-arithmetic", "--cfg=curve25519_dalek_bits=\"64\""];
+/// Every visitor downloads the verifier, so size counts for more than speed.
+const WEB_VERIFIER_FLAGS: &[&str] = &["-Copt-level=s"];
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -35,7 +38,9 @@ struct Guest {
     name: &'static str,
     package: String,
     flags: &'static [&'static str],
-    component: PathBuf,
+    file: PathBuf,
+    /// Browsers run only core modules.
+    is_component: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -63,7 +68,7 @@ pub fn run(options: &Options) -> Result<()> {
             None => guest.rebuild(&root, source)?,
         }
     }
-    let sizes = Guest::all(&root).into_iter().filter_map(|guest| guest.component.metadata().ok());
+    let sizes = Guest::all(&root).into_iter().filter_map(|guest| guest.file.metadata().ok());
     let total: u64 = sizes.map(|file| file.len()).sum();
     ensure!(total <= SIZE_LIMIT, "the guests take {total} bytes, over the limit of {SIZE_LIMIT}");
     Ok(())
@@ -75,18 +80,25 @@ impl Guest {
             name,
             package,
             flags,
-            component: root.join(EMBEDDED).join(format!("{name}.wasm")),
+            file: root.join(EMBEDDED).join(format!("{name}.wasm")),
+            is_component: true,
+        };
+        let verifier = Self {
+            name: "verifier",
+            package: "podseal-web-verifier".into(),
+            flags: WEB_VERIFIER_FLAGS,
+            file: root.join(WEB_VERIFIER),
+            is_component: false,
         };
         let auditors =
             AUDITORS.iter().map(|name| guest(name, format!("podseal-auditor-{name}"), AUDITOR_FLAGS));
-        auditors.chain([guest("signer", "podseal-signer".into(), SIGNER_FLAGS)]).collect()
+        auditors.chain([guest("signer", "podseal-signer".into(), SIGNER_FLAGS), verifier]).collect()
     }
 
     /// The lock, if it matches both the sources and the component on disk.
     fn current_lock(&self, source: &str) -> Option<Lock> {
-        let lock: Lock =
-            toml::from_str(&fs::read_to_string(self.component.with_extension("lock")).ok()?).ok()?;
-        (lock.source == source && lock.digest == sha256(&fs::read(&self.component).ok()?)).then_some(lock)
+        let lock: Lock = toml::from_str(&fs::read_to_string(self.file.with_extension("lock")).ok()?).ok()?;
+        (lock.source == source && lock.digest == sha256(&fs::read(&self.file).ok()?)).then_some(lock)
     }
 
     fn rebuild(&self, root: &Path, source: String) -> Result<()> {
@@ -94,8 +106,8 @@ impl Guest {
         let component = self.build(root, &toolchain)?;
         let lock = Lock { source, compiler: toolchain.version, digest: sha256(&component) };
         fs::create_dir_all(root.join(EMBEDDED))?;
-        fs::write(&self.component, &component)?;
-        fs::write(self.component.with_extension("lock"), toml::to_string(&lock)?)?;
+        fs::write(&self.file, &component)?;
+        fs::write(self.file.with_extension("lock"), toml::to_string(&lock)?)?;
         println!("{}: built, {} KiB", self.name, component.len().div_ceil(1024));
         Ok(())
     }
@@ -119,6 +131,9 @@ impl Guest {
 
     fn build(&self, root: &Path, toolchain: &Toolchain) -> Result<Vec<u8>> {
         let module = toolchain.build(root, &self.package, self.flags)?;
+        if !self.is_component {
+            return Ok(module);
+        }
         let component = wit_component::ComponentEncoder::default().validate(true).module(&module)?.encode();
         component.with_context(|| format!("cannot make a component of `{}`", self.package))
     }

@@ -13,7 +13,7 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Rebuild the embedded signer and auditors whose sources changed
+    /// Rebuild the embedded signer, auditors and browser verifier whose sources changed
     Guests(guests::Options),
     /// Train the `injection` and `toxicity` models, and print their held-out figures
     #[command(disable_help_flag = true)]
