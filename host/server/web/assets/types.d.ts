@@ -1,0 +1,115 @@
+// What the verifier and the API return. Every text in these is hostile until it is a text node.
+
+export type Counts = Record<string, number>;
+export type Events = Record<string, unknown>[];
+
+export interface Passport {
+  passportId: string;
+  appName: string;
+  version: string;
+  issuedAt: string;
+  expiresAt: string;
+  trust_mode: string;
+  external_provider?: { name: string; model_id?: string; data_policy_url?: string };
+  confidentiality_notice?: string;
+  tee: { type: string; measurementHash?: string };
+  auditors: { id: string; name: string; status: string; lastCheck?: string; version: string }[];
+  container?: { digest: string; registry?: string };
+  slsa?: { level: number; basis: string; provenanceUri?: string };
+  display: { mode: string; bannerPosition: string; position: string };
+  policy: { hash: string; enforced: boolean };
+  issuer: { attester: string; identityKey: string };
+  evidence: {
+    receipt_chain?: {
+      integrity: string;
+      totalResults: number;
+      depth: number;
+      spliceCount: number;
+      splices: Events;
+      signingKey: string;
+      attestationHash: string;
+      head: string;
+    };
+    auditor_claims?: { decisions: Counts; findings: Counts; controls: Counts; recent?: Events };
+    routing_proofs?: { models: Counts; crossReferences: number };
+    data_access_events?: {
+      total: number;
+      withPii: number;
+      redacted: number;
+      services: Counts;
+      recent?: Events;
+    };
+    owner_approvals?: { total: number; approved: number; rejected: number; risk: Counts; recent?: Events };
+    agent_identity?: Record<string, unknown>;
+    delegation_events?: {
+      total: number;
+      active: number;
+      revoked: number;
+      expired: number;
+      services: Record<string, string[]>;
+      recent?: Events;
+    };
+    credential_usage?: { total: number; refreshed: number; methods: Counts; recent?: Events };
+  };
+}
+
+export interface Report {
+  valid: boolean;
+  trust: string;
+  checks: { name: string; status: "passed" | "failed" | "not_run"; detail: string }[];
+  passport: Passport | null;
+}
+
+export interface ChainReport {
+  fault?: string;
+  line?: number;
+  pinned?: boolean;
+  chain?: {
+    attester: string;
+    records: number;
+    head: string;
+    splices: number;
+    erased: number;
+    erased_unrecorded: number | null;
+    unfollowed_references: number;
+    binding: { statement: { identity_key: string } };
+  };
+}
+
+export interface LedgerRecord {
+  sequence: number;
+  timestamp: string;
+  chain_depth: number;
+  public_key: string;
+  ar_hash: string;
+  ar_references: string[];
+  body?: {
+    kind: string;
+    phase?: string;
+    principal?: string;
+    action?: string;
+    resource?: string;
+    policy_hash?: string;
+    unscanned?: number;
+    references?: { ar_hash: string }[];
+    claims?: { auditor: string; name: string; value: unknown }[];
+    auditors?: { id: string; status: string; error?: string }[];
+    decision?: {
+      outcome: string;
+      policies: string[];
+      enforced: boolean;
+      reasons?: string[];
+      conditions?: string[];
+      controls?: string[];
+      cause?: string;
+    };
+  };
+}
+
+export interface Approval {
+  id: string;
+  state: string;
+  expires: string;
+  record: LedgerRecord;
+  content: unknown;
+}
