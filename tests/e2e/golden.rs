@@ -34,7 +34,16 @@ fn the_first_formats_still_open_verify_replay_and_grow() {
     desk.run("replay outcomes.jsonl --requests requests.jsonl").ok().says("4 identical");
     desk.run("pack verify evidence.pack --trust identity.pub").ok().says("4 identical");
 
-    desk.run("proof verify inclusion.proof --trust identity.pub").ok();
+    desk.write("mailed.proof", text("inclusion.proof").replace('\n', " \r\n"));
+    for proof in ["inclusion.proof", "mailed.proof"] {
+        desk.run(&format!("proof verify {proof} --trust identity.pub")).ok();
+    }
+    let passport: serde_json::Value = desk.run("passport show --json").ok().json().remove(0);
+    let (issued, pin) = (
+        passport["issuedAt"].as_str().unwrap().parse().unwrap(),
+        text("identity.pub").trim().parse().unwrap(),
+    );
+    assert!(podseal::record::PassportReport::of(passport.to_string().as_bytes(), &[pin], issued).valid);
     desk.run("fsck --trust identity.pub --checkpoint checkpoint").ok();
 
     let granted = desk
@@ -43,5 +52,5 @@ fn the_first_formats_still_open_verify_replay_and_grow() {
     assert_eq!(granted.outcomes(), ["redact", "redact", "allow", "redact"]);
     desk.pipe("verify - --trust identity.pub --checkpoint checkpoint", desk.run("export").out)
         .ok()
-        .says("Verified 12 records");
+        .says("Verified 13 records");
 }

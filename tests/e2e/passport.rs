@@ -53,3 +53,20 @@ fn a_proxy_to_an_outside_provider_says_so_unasked() {
     desk.run(&format!("passport verify http://{}", sidecar.address)).ok().says("outside provider");
     desk.run("passport show").ok().says("provider.invalid");
 }
+
+#[test]
+fn a_mock_report_is_never_hardware_and_a_missing_tee_stops_start_up() {
+    let desk = Desk::new();
+    desk.write("podseal.toml", "no_auditors = true");
+    desk.run("passport issue --tee tsm:nowhere").exits(2).says("nowhere");
+    assert_eq!(desk.run("export").ok().out, "");
+    let passport = desk.run("passport issue --tee mock").ok().json().remove(0);
+    assert_eq!([&passport["tee"]["type"], &passport["trust_mode"]], ["MOCK", "software"]);
+    desk.run("passport verify").ok().says("attested by software").says("not run hardware.vendor_root");
+    let pinned =
+        format!("passport verify --measurement {}", passport["tee"]["measurementHash"].as_str().unwrap());
+    desk.run(&pinned).exits(1).says("hardware.required");
+    desk.run("passport issue").ok();
+    desk.run(&pinned).exits(1).says("hardware.required");
+    desk.verify().ok().says("3 records");
+}

@@ -89,6 +89,9 @@ pub struct Pipeline {
     /// Which agent's settings to take, if that file has several
     #[arg(long, value_name = "NAME")]
     passport_agent: Option<String>,
+    /// Bind each key into a hardware report from tsm[:PATH], coco[:URL] or mock, or do not start
+    #[arg(long, value_name = "SOURCE")]
+    tee: Option<podseal_tee::Source>,
 }
 
 impl Data {
@@ -167,7 +170,9 @@ impl Pipeline {
         if let (None, Some(host)) = (&settings.external_provider, provider) {
             settings.external_provider.get_or_insert_default().name = host.into();
         }
-        let builder = builder.passport(settings);
+        let builder = self.tee.clone().into_iter().fold(builder.passport(settings), |builder, source| {
+            builder.hardware(move |hash| Ok(serde_json::to_value(source.report(hash)?)?))
+        });
         let _spinner = terminal::spinner("loading auditors and policies");
         let attester = builder.open().await?;
         attester.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));

@@ -9,6 +9,9 @@ use podseal_server::{Provider, Witnesses};
 
 use crate::CheckFailed;
 
+/// A proof holds its record, in base64.
+const MAX_NOTE_BYTES: u64 = 32 << 20;
+
 #[derive(clap::Args)]
 pub struct WitnessKeys {
     /// A witness whose cosignature counts, or a file that holds its key; repeatable. A verifier
@@ -49,8 +52,13 @@ impl WitnessKeys {
     }
 }
 
+/// A checkpoint or a proof. No line of one ends in a space, unless mail or an editor added it.
+pub fn read_note(path: &Path) -> Result<String> {
+    Ok(read_text(path, MAX_NOTE_BYTES)?.lines().flat_map(|line| [line.trim_end(), "\n"]).collect())
+}
+
 pub fn read_checkpoint(path: &Path) -> Result<Checkpoint> {
-    read_text(path, 1 << 20)?.parse().with_context(|| format!("in `{}`", path.display()))
+    read_note(path)?.parse().with_context(|| format!("in `{}`", path.display()))
 }
 
 pub fn log_key(text: &str) -> Result<NoteKey, String> {

@@ -133,7 +133,7 @@ impl PassportReport {
     }
 
     /// Puts the checks of a hardware report in place of the one that says it was not checked. The
-    /// trust is [`Trust::Hardware`] only if every one of them passed.
+    /// trust is [`Trust::Hardware`] only if every one of them passed, but for a `tcb` that did not run.
     #[must_use]
     pub fn with_hardware(mut self, checks: impl IntoIterator<Item = Check>) -> Self {
         self.checks.retain(|check| !check.name.starts_with(HARDWARE));
@@ -220,7 +220,11 @@ impl PassportReport {
 
     fn concluded(mut self) -> Self {
         let statuses = |prefix| {
-            self.checks.iter().filter(move |check| check.name.starts_with(prefix)).map(|check| check.status)
+            self.checks
+                .iter()
+                .filter(move |check| check.name.starts_with(prefix))
+                .filter(|check| (&*check.name, check.status) != ("hardware.tcb", CheckStatus::NotRun))
+                .map(|check| check.status)
         };
         let all_passed = |prefix| {
             statuses(prefix).next().is_some() && statuses(prefix).all(|status| status == CheckStatus::Passed)

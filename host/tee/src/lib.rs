@@ -20,6 +20,7 @@ mod error;
 mod evidence;
 mod expectations;
 mod finding;
+mod passport;
 mod source;
 mod vendor;
 

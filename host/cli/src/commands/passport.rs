@@ -1,10 +1,11 @@
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, ensure};
-use podseal::input::{printable, read_text};
+use podseal::input::{printable, read_bytes, read_text};
 use podseal::record::{CheckStatus, PassportReport, PublicKey, Trust, json};
+use podseal_tee::{Expectations, MinTcb};
 use serde_json::Value;
 
 use crate::CheckFailed;
@@ -61,6 +62,15 @@ pub struct Verify {
     /// An identity key to trust, or a file that holds it; repeatable [default: this ledger's own]
     #[arg(long, value_name = "KEY", value_parser = options::public_key)]
     trust: Vec<PublicKey>,
+    /// Require verified hardware with this measurement; repeatable
+    #[arg(long, value_name = "PIN")]
+    measurement: Vec<String>,
+    /// AMD's VCEK or Intel's collateral, in place of any in the passport
+    #[arg(long, value_name = "FILE")]
+    collateral: Option<PathBuf>,
+    /// The oldest firmware to accept, such as snp=8,microcode=115
+    #[arg(long, value_name = "LEVELS")]
+    min_tcb: Option<MinTcb>,
 }
 
 impl Passport {
@@ -121,7 +131,10 @@ impl Verify {
         let own =
             || Some(self.chosen.data.ledger().ok()?.at(0).ok()??.body?.key_binding()?.statement.identity_key);
         let trusted = if self.trust.is_empty() { Vec::from_iter(own()) } else { self.trust.clone() };
-        let report = PassportReport::of(&bytes, &trusted, SystemTime::now().into());
+        let (mut expected, now) = (Expectations::default(), SystemTime::now().into());
+        expected.collateral = self.collateral.map(|path| read_bytes(&path, 1 << 20)).transpose()?;
+        (expected.measurements, expected.min_tcb) = (self.measurement, self.min_tcb.unwrap_or_default());
+        let report = expected.check_passport(PassportReport::of(&bytes, &trusted, now), now);
         let mut out = terminal::stdout();
         // A failed check keeps its exit status even if nobody reads the output.
         let written = if self.chosen.json {

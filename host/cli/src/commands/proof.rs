@@ -2,16 +2,14 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use podseal::input::{printable, read_text};
+use podseal::input::printable;
 use podseal::record::{Checkpoint, ConsistencyProof, InclusionProof, NoteKey, PublicKey};
 use serde_json::json;
 
 use crate::CheckFailed;
 use crate::options::{self, Keys};
 use crate::terminal::{self, GOOD, count};
-use crate::witnessing::{self, WitnessKeys, read_checkpoint};
-
-const MAX_PROOF_BYTES: u64 = 32 << 20;
+use crate::witnessing::{self, WitnessKeys, read_checkpoint, read_note};
 
 const EXAMPLES: &str = "Examples:
   podseal proof inclusion 3 > 3.proof
@@ -105,7 +103,7 @@ impl Proof {
 
 impl Verify {
     fn run(self) -> Result<()> {
-        let text = read_text(&self.file, MAX_PROOF_BYTES)?;
+        let text = read_note(&self.file)?;
         let result = if self.older.is_some() || text.trim_start().starts_with("old ") {
             self.consistency(&text)
         } else {

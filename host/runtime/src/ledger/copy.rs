@@ -47,12 +47,7 @@ impl Ledger {
                     bytes.ok_or_else(|| Error::ledger(format!("its copy of {id} is missing or damaged")))?;
                 batch.artifacts.push(Artifact { id, bytes: bytes.into() });
             }
-            let index = record
-                .body
-                .as_ref()
-                .and_then(Body::decision)
-                .map(|body| Index::of(&body, Vec::new()))
-                .unwrap_or_default();
+            let index = Index::of_record(&record);
             batch.entries.push(Entry { record, index });
             if batch.entries.len() == CHUNK {
                 target.commit(&std::mem::take(&mut batch))?;

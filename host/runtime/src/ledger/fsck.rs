@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use podseal_record::merkle::Frontier;
-use podseal_record::{Body, Record, VerifiedChain, Verifier};
+use podseal_record::{Record, VerifiedChain, Verifier};
 use serde::Serialize;
 
 use super::copy::named_artifacts;
@@ -89,12 +89,7 @@ impl Ledger {
 
     fn faults_beside(&self, record: &Record, row: Row, walk: &mut Walk) -> Result<Vec<String>, Error> {
         let (mut faults, nodes) = (Vec::new(), walk.tree.push(record.ar_hash.as_bytes()));
-        let index = record
-            .body
-            .as_ref()
-            .and_then(Body::decision)
-            .map(|body| Index::of(&body, Vec::new()))
-            .unwrap_or_default();
+        let index = Index::of_record(record);
         let mut is_indexed = row.0.get(2..7) == Some(&index.columns(record));
         for label in index.labels() {
             is_indexed &= !self

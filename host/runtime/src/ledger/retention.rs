@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use podseal_record::{Body, Timestamp};
+use podseal_record::Timestamp;
 
 use super::sql::{Mode, transaction};
 use super::writer::ERASED;
@@ -48,13 +48,8 @@ impl Ledger {
                 // Erasing an altered body would hide that it was altered.
                 let mut record = read::record(&row)?;
                 record.clone().check().map_err(Error::ledger)?;
-                let index = record
-                    .body
-                    .take()
-                    .as_ref()
-                    .and_then(Body::decision)
-                    .map(|body| Index::of(&body, Vec::new()))
-                    .unwrap_or_default();
+                let index = Index::of_record(&record);
+                record.body = None;
                 labels.extend(
                     index.labels().iter().map(|label| vec![label.as_str().into(), record.sequence.into()]),
                 );

@@ -70,6 +70,15 @@ impl Index {
         }
     }
 
+    pub(super) fn of_record(record: &Record) -> Self {
+        record
+            .body
+            .as_ref()
+            .and_then(podseal_record::Body::decision)
+            .map(|body| Self::of(&body, Vec::new()))
+            .unwrap_or_default()
+    }
+
     pub(super) fn labels(&self) -> &[String] {
         &self.labels
     }

@@ -28,6 +28,9 @@ pub struct Question {
     /// The identities to trust. The default is this server's own.
     #[schema(value_type = Option<Vec<String>>)]
     trust: Option<Vec<PublicKey>>,
+    /// Require verified hardware with one of these measurements.
+    #[serde(default)]
+    measurements: Vec<String>,
 }
 
 /// Get the AI Passport
@@ -67,9 +70,13 @@ pub async fn verify(
         Question::deserialize(body::read_json(&caller, &headers, body).await?).map_err(Refusal::invalid)?;
     let text = question.passport.as_str().map_or_else(|| question.passport.to_string(), Into::into);
     let trusted = question.trust.unwrap_or_else(|| vec![caller.shared.attester.identity_key()]);
+    let (mut expected, now) = (podseal_tee::Expectations::default(), SystemTime::now().into());
+    expected.measurements = question.measurements;
     caller
         .shared
-        .read(move |_| Ok(Json(PassportReport::of(text.as_bytes(), &trusted, SystemTime::now().into()))))
+        .read(move |_| {
+            Ok(Json(expected.check_passport(PassportReport::of(text.as_bytes(), &trusted, now), now)))
+        })
         .await
 }
 

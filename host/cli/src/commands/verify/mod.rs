@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use podseal::input::{printable, read_text};
+use podseal::input::printable;
 use podseal::record::{Checkpoint, FleetVerifier, PublicKey, VerifiedChain, VerifiedFleet, Verifier};
 use serde_json::json;
 use stream::Failure;
@@ -12,7 +12,7 @@ use stream::Failure;
 use crate::CheckFailed;
 use crate::options::{self, Input};
 use crate::terminal::{self, CAUTION, GOOD, count};
-use crate::witnessing::WitnessKeys;
+use crate::witnessing::{WitnessKeys, read_note};
 
 const EXAMPLES: &str = r#"Examples:
   podseal verify chain.jsonl --trust "$(cat identity.pub)"
@@ -64,7 +64,7 @@ impl Verify {
         let result = match (&self.trust[..], inputs.len()) {
             _ if self.fleet => self.fleet(inputs),
             (&[trusted], 1) => {
-                let note = self.checkpoint.as_deref().map(|path| read_text(path, 1 << 20)).transpose()?;
+                let note = self.checkpoint.as_deref().map(read_note).transpose()?;
                 let input = inputs.remove(0);
                 let file = input.name.clone();
                 self.chain(input, trusted, note).map_err(|failure| Failure { file, ..failure })
@@ -181,6 +181,6 @@ fn not_checked(chain: &VerifiedChain) -> Vec<String> {
     let references = count(chain.unfollowed_references, "causal reference");
     let references = (chain.unfollowed_references > 0)
         .then(|| format!("whether the targets of {references} exist; --fleet follows them"));
-    let hardware = "hardware: the keys are attested by software only".into();
+    let hardware = "hardware: no report was checked, so the keys are attested by software only".into();
     [Some(tail), erasures(chain), references, Some(hardware)].into_iter().flatten().collect()
 }
