@@ -28,10 +28,10 @@ A pack shows its reader the policies, entities and auditor settings, and with --
 pub enum Pack {
     /// Write records with their key bindings, components and policies, and if wished their content
     #[command(after_help = EXAMPLES)]
-    Create(Create),
+    Create(Box<Create>),
     /// Verify a pack and replay its decisions, with nothing but the file and the pinned key
     #[command(after_help = EXAMPLES)]
-    Verify(Verify),
+    Verify(Box<Verify>),
 }
 
 #[derive(clap::Args)]

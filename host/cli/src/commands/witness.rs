@@ -20,7 +20,7 @@ Run it where the attesters' operators cannot reach its data folder.";
 #[command(after_help = EXAMPLES)]
 pub struct Witness {
     /// Where to listen
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8788")]
+    #[arg(long, visible_alias = "listen", value_name = "ADDR", default_value = "127.0.0.1:8788")]
     witness_listen: SocketAddr,
     /// A log to witness: its key from `podseal identity --as log`, or a file that holds it; repeatable
     #[arg(long, value_name = "KEY", value_parser = log_key)]

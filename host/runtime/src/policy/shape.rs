@@ -29,8 +29,9 @@ impl Shape {
     fn of(draft: &Draft, namespace: &str, declaration: &Value) -> Self {
         let (namespace, declaration) = draft.resolve(namespace, declaration);
         let name = type_name(declaration);
-        if let Some(Ok(entity)) =
-            draft.find("entityTypes", namespace, name).map(|(home, _)| qualified(home, name).parse())
+        if let Some(entity) = draft
+            .find("entityTypes", namespace, name)
+            .and_then(|(home, _)| qualified(home, name).parse().ok())
         {
             return Self::Entity(entity);
         }
