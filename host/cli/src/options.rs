@@ -10,6 +10,7 @@ use clap::Args;
 use podseal::record::{Checkpoint, PublicKey};
 use podseal::tools::Workbench;
 use podseal::{Attester, AuditorConfig, Builder, Identity, Ledger, Rules};
+use podseal_server::lucid;
 
 use crate::terminal;
 
@@ -154,12 +155,17 @@ impl RuleOptions {
 
 impl Pipeline {
     pub async fn open(&self) -> Result<Attester> {
-        self.open_before(None).await
+        self.open_before(None, Vec::new()).await
     }
 
     /// With the host of the outside provider that requests go on to, which the passport must own up to.
-    pub async fn open_before(&self, provider: Option<&str>) -> Result<Attester> {
-        let builder = self.keys.builder().rules(self.rules.rules()?);
+    pub async fn open_before(
+        &self,
+        provider: Option<&str>,
+        remotes: Vec<lucid::Auditor>,
+    ) -> Result<Attester> {
+        let builder =
+            remotes.into_iter().fold(self.keys.builder().rules(self.rules.rules()?), Builder::remote_auditor);
         let builder =
             builder.max_request_bytes(self.max_request_bytes).approval_lifetime(self.approval_lifetime);
         let settings = self

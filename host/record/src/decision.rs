@@ -115,7 +115,7 @@ pub enum Phase {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AuditorRun {
-    /// The digest of the component.
+    /// The digest of the component or, if it is unsandboxed, of its declaration.
     pub digest: Digest,
     /// What went wrong, if it failed. It never quotes the content.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -136,6 +136,9 @@ pub struct AuditorRun {
     pub settings: Option<Hash>,
     /// How the call ended.
     pub status: AuditorStatus,
+    /// Whether it ran elsewhere, so that its claims rest on its word and cannot be replayed.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unsandboxed: bool,
     /// The version that it gives itself.
     pub version: String,
 }
@@ -246,6 +249,7 @@ impl AuditorRun {
             optional: false,
             settings: None,
             status: AuditorStatus::Skipped,
+            unsandboxed: false,
             version: version.into(),
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use podseal_record::{Decision, DecisionBody, Hash, Opening, PublicKey, Timestamp, Verdict};
 
-use crate::auditor::{self, Audit, Auditor, Call, metadata_entries};
+use crate::auditor::{self, Audit, Auditor, Call, Remote, metadata_entries};
 use crate::content::{Content, Mark};
 use crate::ledger::Artifact;
 use crate::meter::Meter;
@@ -34,6 +34,7 @@ pub struct Rules {
 /// Loaded [`Rules`].
 pub struct Examiner {
     pub auditors: Vec<Arc<Auditor>>,
+    pub remotes: Vec<Remote>,
     pub policy: Policy,
     pub monitor: bool,
     pub policy_meter: Meter,
@@ -45,6 +46,14 @@ pub struct Examination {
     /// For an `escalate`: the decision once an owner approves.
     pub if_approved: Option<Decision>,
     pub observed: Observed,
+}
+
+/// What the auditors have said so far.
+pub struct Hearing {
+    body: DecisionBody,
+    opening: Opening,
+    marks: Vec<Mark>,
+    details: Vec<String>,
 }
 
 /// What the caller learns beside the record.
@@ -59,9 +68,13 @@ pub struct Observed {
 
 impl Examiner {
     pub fn load(sandbox: &Sandbox, rules: &Rules) -> Result<Self, Error> {
+        Self::load_with(sandbox, rules, Vec::new())
+    }
+
+    pub fn load_with(sandbox: &Sandbox, rules: &Rules, remotes: Vec<Remote>) -> Result<Self, Error> {
         let defaults = auditor::DEFAULTS.map(AuditorConfig::from);
         let configs = rules.auditors.as_deref().unwrap_or(&defaults);
-        if configs.len() > MAX_AUDITORS {
+        if configs.len() + remotes.len() > MAX_AUDITORS {
             return Err(Error::Auditor(
                 Diagnostic::new(format!("at most {MAX_AUDITORS} auditors can run together")).into(),
             ));
@@ -70,18 +83,28 @@ impl Examiner {
             .iter()
             .map(|config| Auditor::load(sandbox, config).map(Arc::new))
             .collect::<Result<_, _>>()?;
-        Self::assemble(auditors, |claims| Bundle::read(rules, claims), rules.monitor)
+        Self::assemble(auditors, remotes, |claims| Bundle::read(rules, claims), rules.monitor)
     }
 
     /// Validates a policy against the claims of `auditors`.
     pub fn assemble(
         auditors: Vec<Arc<Auditor>>,
+        remotes: Vec<Remote>,
         bundle: impl FnOnce(&[Declared<'_>]) -> Result<Bundle, Error>,
         monitor: bool,
     ) -> Result<Self, Error> {
-        let claims = vocabulary(&auditors).map_err(|fault| Error::Auditor(fault.into()))?;
-        let policy = Policy::load(&bundle(&claims)?, &claims)?;
-        Ok(Self { auditors, policy, monitor, policy_meter: Meter::default() })
+        let claims = vocabulary(&auditors, &remotes).map_err(|fault| Error::Auditor(fault.into()))?;
+        let mut policy = Policy::load(&bundle(&claims)?, &claims)?;
+        for Remote { declaration, .. } in &remotes {
+            let is_read =
+                |name: &String| policy.rules().iter().any(|rule| rule.reads(&format!("claims.{name}")));
+            if !declaration.claims.keys().any(is_read) {
+                let message =
+                    format!("no rule reads the claims of `{}`, so its verdict stops nothing", declaration.id);
+                policy.warnings.push(Diagnostic::new(message));
+            }
+        }
+        Ok(Self { auditors, remotes, policy, monitor, policy_meter: Meter::default() })
     }
 
     /// All that a replay of its decisions needs.
@@ -89,6 +112,7 @@ impl Examiner {
         self.auditors
             .iter()
             .flat_map(|auditor| &auditor.artifacts)
+            .chain(self.remotes.iter().map(|remote| &remote.artifact))
             .chain([&self.policy.artifact])
             .cloned()
             .collect()
@@ -115,6 +139,18 @@ impl Examiner {
         audit: impl Fn(&Auditor, &Call<'_>) -> Audit,
     ) -> Result<Examination, Error> {
         let content = Content::of(request, limit)?;
+        Ok(self.decide(request, &content, self.hear(request, &content, opening, clock, audit)?))
+    }
+
+    /// Runs the sandboxed auditors. The caller adds what the remote ones say.
+    pub fn hear(
+        &self,
+        request: &Request,
+        content: &Content<'_>,
+        opening: Opening,
+        clock: Timestamp,
+        audit: impl Fn(&Auditor, &Call<'_>) -> Audit,
+    ) -> Result<Hearing, Error> {
         let mut body =
             DecisionBody::new(request.phase(), opening.commit(request.content()), self.policy.hash);
         self.policy.vocabulary.name_parties(request, &mut body)?;
@@ -123,18 +159,16 @@ impl Examiner {
         body.references = request.references.clone().unwrap_or_default();
         body.unscanned = content.unscanned;
 
-        let (mut marks, mut details) = (Vec::new(), Vec::new());
         let metadata = metadata_entries(request);
         let seed = *Hash::tagged("podseal/random/v1\n", body.commitment.as_bytes()).as_bytes();
-        let call = Call::new(request, &content, &metadata, clock, seed);
-        for auditor in &self.auditors {
-            let audit = audit(auditor, &call);
-            details.extend(audit.detail.map(|detail| format!("{}: {detail}", audit.run.id)));
-            body.auditors.push(audit.run);
-            body.claims.extend(audit.claims);
-            marks.extend(audit.marks);
-        }
+        let call = Call::new(request, content, &metadata, clock, seed);
+        let mut hearing = Hearing { body, opening, marks: Vec::new(), details: Vec::new() };
+        self.auditors.iter().for_each(|auditor| hearing.add(audit(auditor, &call)));
+        Ok(hearing)
+    }
 
+    pub fn decide(&self, request: &Request, content: &Content<'_>, hearing: Hearing) -> Examination {
+        let Hearing { mut body, opening, mut marks, details } = hearing;
         let ruling = self.policy_meter.time(|| self.policy.rule_on(&body, request.into()));
         body.decision = ruling.decision(false);
         body.decision.enforced = !self.monitor;
@@ -144,8 +178,17 @@ impl Examiner {
             marks.iter_mut().for_each(|mark| mark.masked = ruling.masks(&mark.auditor, &mark.kind));
         }
         marks.sort();
-        let observed = Observed { details, ..Observed::new(request, &content, opening, marks) };
-        Ok(Examination { body, if_approved, observed })
+        let observed = Observed { details, ..Observed::new(request, content, opening, marks) };
+        Examination { body, if_approved, observed }
+    }
+}
+
+impl Hearing {
+    pub fn add(&mut self, audit: Audit) {
+        self.details.extend(audit.detail.map(|detail| format!("{}: {detail}", audit.run.id)));
+        self.body.auditors.push(audit.run);
+        self.body.claims.extend(audit.claims);
+        self.marks.extend(audit.marks);
     }
 }
 
@@ -156,30 +199,34 @@ impl Observed {
     }
 }
 
-fn vocabulary(auditors: &[Arc<Auditor>]) -> Result<Vec<Declared<'_>>, Diagnostic> {
-    let mut claims: Vec<Declared<'_>> = Vec::new();
-    for (index, auditor) in auditors.iter().enumerate() {
-        let id = &auditor.info.id;
-        if auditors.iter().take(index).any(|other| other.info.id == *id) {
+fn vocabulary<'a>(
+    auditors: &'a [Arc<Auditor>],
+    remotes: &'a [Remote],
+) -> Result<Vec<Declared<'a>>, Diagnostic> {
+    let sandboxed = auditors.iter().map(|auditor| {
+        let claims: Vec<_> = auditor.info.claims.iter().map(|claim| (&claim.name, claim.kind)).collect();
+        (&auditor.info.id, claims, auditor.always_reports())
+    });
+    let remote = remotes.iter().map(|remote| {
+        let claims: Vec<_> = remote.declaration.claims.iter().map(|(name, kind)| (name, *kind)).collect();
+        (&remote.declaration.id, claims, remote.always_reports())
+    });
+    let (mut ids, mut claims) = (Vec::new(), Vec::<Declared<'_>>::new());
+    for (id, declared, required) in sandboxed.chain(remote) {
+        if ids.contains(&id) {
             return Err(
                 Diagnostic::new(format!("two auditors have the id `{id}`")).help("remove one of them")
             );
         }
-        for claim in &auditor.info.claims {
-            if let Some(first) = claims.iter().find(|other| other.name == claim.name) {
-                let message = format!(
-                    "the auditors `{}` and `{id}` both declare the claim `{}`",
-                    first.auditor, claim.name
-                );
+        ids.push(id);
+        for (name, kind) in declared {
+            if let Some(first) = claims.iter().find(|other| other.name == name) {
+                let message =
+                    format!("the auditors `{}` and `{id}` both declare the claim `{name}`", first.auditor);
                 return Err(Diagnostic::new(message)
                     .help("a policy could not tell them apart: remove one auditor, or rename its claim"));
             }
-            claims.push(Declared {
-                auditor: id,
-                name: &claim.name,
-                kind: claim.kind,
-                required: auditor.always_reports(),
-            });
+            claims.push(Declared { auditor: id, name, kind, required });
         }
     }
     Ok(claims)

@@ -40,7 +40,10 @@ mod workers;
 
 pub use agent::{AgentEvidence, AgentIdentity, CredentialUse, DataAccess, Delegation, Revocation};
 pub use attester::{Approval, ApprovalId, ApprovalState, Attester, Builder, Review, Risk};
-pub use auditor::{AuditorConfig, AuditorInfo, ClaimInfo, SettingInfo};
+pub use auditor::{
+    AuditorConfig, AuditorInfo, ClaimInfo, RemoteAuditor, RemoteCall, RemoteDeclaration, RemoteFailure,
+    RemoteReport, SettingInfo,
+};
 pub use content::Finding;
 pub use error::{Diagnostic, Error, Place};
 pub use event::Event;

@@ -11,7 +11,7 @@ use podseal::record::NoteKey;
 use podseal::{Diagnostic, Rules};
 use reqwest::Url;
 
-use crate::{Scope, Token, Witnesses, glacis};
+use crate::{Scope, Token, Witnesses, glacis, lucid, varx};
 
 /// Why the server cannot start.
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +48,10 @@ pub struct Config {
     pub glacis: Option<glacis::Service>,
     /// Has each decision in the ledger receipted by a GLACIS service, in the background.
     pub glacis_pod: Option<glacis::Pod>,
+    /// Serves Lucid's auditor interface under `/lucid`.
+    pub lucid: Option<lucid::Settings>,
+    /// Serves the VARX protocol under `/varx`.
+    pub varx: Option<varx::Settings>,
     /// Other provider paths to proxy, such as `/openai/v1/models` or `/openai/v1/models/*`. Their
     /// JSON is audited too.
     pub allow_paths: Vec<String>,
@@ -90,7 +94,7 @@ pub struct Config {
 }
 
 /// An address, written `HOST:PORT`. With `NAME=` in front, it serves only that dialect, without its
-/// prefix (`openai`, `anthropic`, `mcp`, `litellm`, `glacis`, `witness`), or only the probes (`health`).
+/// prefix (`openai`, `anthropic`, `mcp`, `litellm`, `glacis`, `lucid`, `varx`, `witness`), or only the probes (`health`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Listen {
     pub(crate) address: SocketAddr,
@@ -104,6 +108,8 @@ pub enum Surface {
     Mcp,
     LiteLlm,
     Glacis,
+    Lucid,
+    Varx,
     Witness,
     Health,
 }
@@ -144,6 +150,8 @@ impl Default for Config {
             litellm: false,
             glacis: None,
             glacis_pod: None,
+            varx: None,
+            lucid: None,
             allow_paths: Vec::new(),
             stream: StreamMode::Windows,
             holdback_bytes: 128,
@@ -173,7 +181,9 @@ impl Config {
             if let Some(surface) = only.filter(|&surface| !self.serves(surface)) {
                 let name = surface.name();
                 let help = match surface {
-                    Surface::LiteLlm | Surface::Glacis => format!("add `--enable {name}`"),
+                    Surface::LiteLlm | Surface::Glacis | Surface::Varx | Surface::Lucid => {
+                        format!("add `--enable {name}`")
+                    }
                     Surface::Witness => "use `podseal witness`".into(),
                     _ => format!("add `--{name} URL`"),
                 };
@@ -216,6 +226,8 @@ impl Config {
         if let Some(key) = self.witness_for.iter().find(|key| key.is_witness()) {
             return Err(brief(&format!("`{}` is a witness's key, not a log's", key.name())));
         }
+        lucid::check(self)?;
+        varx::check(self)?;
         self.glacis.iter().try_for_each(glacis::Service::check)?;
         self.glacis_pod.iter().try_for_each(|pod| pod.check(self.behind_mesh))?;
         let is_proxied = |path: &&String| path.starts_with("/openai/v1/") || path.starts_with("/anthropic/");
@@ -234,6 +246,8 @@ impl Config {
             Surface::Anthropic => self.anthropic.is_some(),
             Surface::Mcp => self.mcp.is_some(),
             Surface::LiteLlm => self.litellm,
+            Surface::Lucid => self.lucid.is_some(),
+            Surface::Varx => self.varx.is_some(),
             Surface::Glacis => self.glacis.is_some(),
             Surface::Witness => !self.witness_for.is_empty(),
             Surface::Health => true,
@@ -242,8 +256,17 @@ impl Config {
 }
 
 impl Surface {
-    pub const ALL: [Self; 7] =
-        [Self::OpenAi, Self::Anthropic, Self::Mcp, Self::LiteLlm, Self::Glacis, Self::Witness, Self::Health];
+    pub const ALL: [Self; 9] = [
+        Self::OpenAi,
+        Self::Anthropic,
+        Self::Mcp,
+        Self::LiteLlm,
+        Self::Glacis,
+        Self::Lucid,
+        Self::Varx,
+        Self::Witness,
+        Self::Health,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -252,6 +275,8 @@ impl Surface {
             Self::Mcp => "mcp",
             Self::LiteLlm => "litellm",
             Self::Glacis => "glacis",
+            Self::Varx => "varx",
+            Self::Lucid => "lucid",
             Self::Witness => "witness",
             Self::Health => "health",
         }
@@ -271,7 +296,7 @@ impl FromStr for Listen {
     fn from_str(text: &str) -> Result<Self, ConfigError> {
         let expected = || {
             brief(
-                "expected an address such as `127.0.0.1:8787`, with an optional `openai=`, `anthropic=`, `mcp=`, `litellm=`, `glacis=` or `health=` in front",
+                "expected an address such as `127.0.0.1:8787`, with an optional `openai=`, `anthropic=`, `mcp=`, `litellm=`, `glacis=`, `lucid=`, `varx=` or `health=` in front",
             )
         };
         let (name, address) =

@@ -70,7 +70,14 @@ pub async fn guard(State(edge): State<Edge>, mut request: Request, next: Next) -
     };
     let refusal = response.extensions_mut().remove::<Refusal>();
     if let Some(refusal) = &refusal {
-        response = refusal.render(edge.surface);
+        let given = std::mem::replace(&mut response, refusal.render(edge.surface));
+        let limits = given
+            .headers()
+            .iter()
+            .filter(|(name, _)| name.as_str().starts_with("x-ratelimit-") || **name == header::RETRY_AFTER);
+        for (name, value) in limits {
+            response.headers_mut().insert(name, value.clone());
+        }
     }
     response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));

@@ -18,6 +18,7 @@ mod edge;
 pub mod glacis;
 mod listener;
 mod litellm;
+pub mod lucid;
 mod mcp;
 mod metrics;
 mod native;
@@ -31,6 +32,7 @@ mod state;
 mod trace;
 mod upkeep;
 mod upstream;
+pub mod varx;
 mod witness;
 
 pub use access::{Scope, Token};

@@ -1,12 +1,15 @@
 //! Connections: TLS, and the limits that keep slow or idle clients from holding the server.
 
 use std::io;
+use std::net::IpAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use axum::Router;
+use axum::http::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
@@ -17,6 +20,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::{Sleep, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
+use tower::ServiceExt;
 
 use crate::config::invalid;
 use crate::state::Shared;
@@ -25,6 +29,10 @@ use crate::{ConfigError, Tls};
 /// For each listener. Further connections wait in the kernel's backlog.
 const MAX_CONNECTIONS: usize = 4096;
 const MAX_HEADER_BYTES: usize = 64 << 10;
+
+/// The address at the other end of a request's connection.
+#[derive(Clone, Copy)]
+pub struct Peer(pub IpAddr);
 
 /// Fails a write that makes no progress for too long.
 struct Impatient {
@@ -73,7 +81,7 @@ pub async fn serve(listener: TcpListener, tls: Option<TlsAcceptor>, router: Rout
     let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     let accept = async || (places.clone().acquire_owned().await, listener.accept().await);
     while let Some((place, accepted)) = shared.draining.run_until_cancelled(accept()).await {
-        let Ok((stream, _)) =
+        let Ok((stream, address)) =
             accepted.inspect_err(|error| tracing::warn!(%error, "cannot accept a connection"))
         else {
             // Most likely there are no file descriptors left, which spinning will not mend.
@@ -85,25 +93,35 @@ pub async fn serve(listener: TcpListener, tls: Option<TlsAcceptor>, router: Rout
         let (stream, tls, router, state) =
             (Impatient { stream, patience, stalled: None }, tls.clone(), router.clone(), shared.clone());
         shared.tasks.spawn(async move {
-            let _place = place;
-            let Some(tls) = tls else { return converse(stream, router, &state).await };
+            let (_place, peer) = (place, Peer(address.ip().to_canonical()));
+            let Some(tls) = tls else { return converse(stream, peer, router, &state).await };
             if let Some(Ok(Ok(stream))) =
                 state.draining.run_until_cancelled(timeout(patience, tls.accept(stream))).await
             {
-                converse(stream, router, &state).await;
+                converse(stream, peer, router, &state).await;
             }
         });
     }
 }
 
-async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, router: Router, shared: &Shared) {
+async fn converse(
+    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    peer: Peer,
+    router: Router,
+    shared: &Shared,
+) {
+    let service = router.map_request(move |mut request: Request<Incoming>| {
+        request.extensions_mut().insert(peer);
+        request
+    });
     let mut builder = http1::Builder::new();
     builder
         .timer(TokioTimer::new())
         .header_read_timeout(shared.config.client_timeout)
         .max_buf_size(MAX_HEADER_BYTES);
-    let mut connection =
-        pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)));
+    let mut connection = pin!(
+        builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(service)).with_upgrades()
+    );
     if shared.draining.run_until_cancelled(connection.as_mut()).await.is_none() {
         connection.as_mut().graceful_shutdown();
         _ = connection.await;

@@ -112,6 +112,8 @@ impl Refusal {
             Some(Surface::OpenAi) => json!({"error": error}),
             Some(Surface::Anthropic) => json!({"type": "error", "error": error}),
             Some(Surface::Mcp) => crate::mcp::error(&Value::Null, self),
+            Some(Surface::Lucid) => crate::lucid::error(self),
+            Some(Surface::Varx) => crate::varx::error(self),
             Some(Surface::Glacis) => {
                 let receipt = self.facts().get("receipt").map(|receipt| ("receipt", receipt.clone()));
                 [("error", json!(message)), ("code", json!(code.to_uppercase()))]

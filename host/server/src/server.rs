@@ -16,7 +16,9 @@ use crate::edge::{self, Edge};
 use crate::refusal::Refusal;
 use crate::state::Shared;
 use crate::upstream::Upstream;
-use crate::{Config, ConfigError, glacis, listener, litellm, mcp, native, proxy, upkeep, witness};
+use crate::{
+    Config, ConfigError, glacis, listener, litellm, lucid, mcp, native, proxy, upkeep, varx, witness,
+};
 
 /// After the drain's own time, how long cut-off exchanges get to record that.
 const LAST_WORDS: Duration = Duration::from_secs(3);
@@ -96,6 +98,8 @@ impl Server {
             ));
         }
         upkeep::start(shared);
+        varx::start(shared);
+        lucid::start(shared);
         if self.config.glacis.is_some() {
             shared.tasks.spawn(glacis::close_on_time(shared.clone()));
         }
@@ -141,6 +145,8 @@ impl Server {
                 (Surface::Mcp, Some(upstream)) => mcp::routes(upstream, only.is_some()),
                 (_, Some(upstream)) => proxy::routes(surface, upstream),
                 (Surface::LiteLlm, _) => litellm::routes(),
+                (Surface::Lucid, _) => lucid::routes(shared),
+                (Surface::Varx, _) => varx::routes(shared),
                 (Surface::Glacis, _) => glacis::routes(),
                 (Surface::Witness, _) => witness::routes(&self.config.witness_for),
                 _ => native::probes(),

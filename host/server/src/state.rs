@@ -15,7 +15,7 @@ use crate::metrics::Metrics;
 use crate::native::{ChainWatch, Previews};
 use crate::refusal::Refusal;
 use crate::trace::Trace;
-use crate::{Config, Scope, Token, glacis};
+use crate::{Config, Scope, Token, glacis, lucid, varx};
 
 /// How long a failed commit keeps the server from being ready. Traffic must come back to show that
 /// the ledger works again.
@@ -28,6 +28,8 @@ pub struct Shared {
     pub admission: Admission,
     pub chain: ChainWatch,
     pub previews: Previews,
+    pub(crate) varx: varx::State,
+    pub(crate) lucid: lucid::State,
     /// Work that must finish, or be recorded as cut short, before the process ends.
     pub tasks: TaskTracker,
     /// Shutdown has begun.
@@ -58,6 +60,8 @@ impl Shared {
             admission: Admission::new(&config, attester.max_request_bytes()),
             chain: ChainWatch::new(&attester),
             previews: Previews::default(),
+            varx: varx::State::default(),
+            lucid: lucid::State::default(),
             tasks: TaskTracker::new(),
             draining: CancellationToken::new(),
             stopping: CancellationToken::new(),

@@ -11,6 +11,7 @@ mod fsck;
 mod glacis;
 mod identity;
 mod log;
+mod lucid;
 mod mcp;
 mod pack;
 mod passport;
@@ -20,6 +21,7 @@ mod replay;
 mod serve;
 mod show;
 mod token;
+mod varx;
 mod verify;
 mod witness;
 

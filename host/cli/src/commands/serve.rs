@@ -21,7 +21,7 @@ SIGHUP reloads the policies and auditors. SIGTERM drains and stops."#;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Serve {
-    /// Where to listen; repeatable. With openai=, anthropic=, mcp=, litellm=, glacis= or health= in
+    /// Where to listen; repeatable. With openai=, anthropic=, mcp=, litellm=, glacis=, lucid=, varx= or health= in
     /// front, it serves only that, without its prefix
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8787")]
     listen: Vec<Listen>,
@@ -31,6 +31,10 @@ pub struct Serve {
     dialects: Dialects,
     #[command(flatten)]
     glacis: glacis::Flags,
+    #[command(flatten)]
+    varx: super::varx::Flags,
+    #[command(flatten)]
+    lucid: super::lucid::Flags,
     #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
@@ -94,6 +98,8 @@ struct Upkeep {
 enum Dialect {
     Litellm,
     Glacis,
+    Varx,
+    Lucid,
 }
 
 #[derive(clap::Args)]
@@ -119,10 +125,14 @@ struct Limits {
 impl Serve {
     pub fn run(self) -> Result<()> {
         self.access.run(async {
-            let server = Server::bind(self.config()?).await?;
+            let config = self.config()?;
+            let remotes = config.lucid.iter().flat_map(|lucid| lucid.auditors.clone()).collect();
+            let server = Server::bind(config).await?;
             let providers = self.dialects.openai.iter().chain(&self.dialects.anthropic);
-            let attester =
-                self.pipeline.open_before(providers.filter_map(Provider::outside_host).next()).await?;
+            let attester = self
+                .pipeline
+                .open_before(providers.filter_map(Provider::outside_host).next(), remotes)
+                .await?;
             server.run(attester.clone(), daemon::signals(attester)?).await;
             Ok(())
         })
@@ -141,6 +151,8 @@ impl Serve {
         }
         config.listen.clone_from(&self.listen);
         config.litellm = dialects.enable.contains(&Dialect::Litellm);
+        self.lucid.apply(&mut config, dialects.enable.contains(&Dialect::Lucid))?;
+        self.varx.apply(&mut config, dialects.enable.contains(&Dialect::Varx))?;
         self.glacis.apply(&mut config, dialects.enable.contains(&Dialect::Glacis))?;
         config.allow_paths.clone_from(&dialects.allow_path);
         (config.stream, config.holdback_bytes, config.window_interval) =

@@ -106,9 +106,10 @@ impl<W: Write> Sheet<W> {
         self.line("content", format!("not kept; committed to as {}", body.commitment))?;
         for run in &body.auditors {
             let optional = if run.optional { ", optional" } else { "" };
+            let unsandboxed = if run.unsandboxed { ", unsandboxed" } else { "" };
             writeln!(
                 self.0,
-                "\n{BOLD}{}{BOLD:#} {} ({}{optional})",
+                "\n{BOLD}{}{BOLD:#} {} ({}{optional}{unsandboxed})",
                 printable(&run.id),
                 printable(&run.version),
                 run.status
@@ -118,7 +119,7 @@ impl<W: Write> Sheet<W> {
             self.lines("claims", claims.map(|claim| format!("{} = {}", claim.name, claim.value)))?;
             self.lines("found", run.findings.iter().map(|(kind, count)| format!("{count} {kind}")))?;
             self.lines("settings", run.settings)?;
-            self.line("component", run.digest)?;
+            self.line(if run.unsandboxed { "declared" } else { "component" }, run.digest)?;
         }
         Ok(())
     }

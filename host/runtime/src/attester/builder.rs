@@ -11,12 +11,13 @@ use serde_json::Value;
 use super::keyed::{Fingerprints, Locks};
 use super::storage::Taken;
 use super::{Attester, Shared};
+use crate::auditor::Remote;
 use crate::examiner::Examiner;
 use crate::passport::Issuer;
 use crate::sandbox::Sandbox;
 use crate::sealer::{Hardware, Sealer};
 use crate::workers::Workers;
-use crate::{AuditorConfig, Error, PassportSettings, Rules};
+use crate::{AuditorConfig, Error, PassportSettings, RemoteAuditor, Rules};
 
 /// Each worker may hold a sandbox at its memory limit.
 const MAX_WORKERS: usize = 32;
@@ -28,6 +29,7 @@ pub struct Builder {
     pub(super) data: PathBuf,
     pub(super) url: Option<String>,
     rules: Rules,
+    remotes: Vec<Arc<dyn RemoteAuditor>>,
     pub(super) identity: Option<PathBuf>,
     cache: Option<PathBuf>,
     pub(super) name: Option<String>,
@@ -43,6 +45,7 @@ impl Builder {
             data,
             url: None,
             rules: Rules::default(),
+            remotes: Vec::new(),
             identity: None,
             cache: None,
             name: None,
@@ -62,6 +65,13 @@ impl Builder {
     /// Adds an auditor, by built-in name, path or [`AuditorConfig`], in place of the default four.
     pub fn auditor(mut self, auditor: impl Into<AuditorConfig>) -> Self {
         self.rules.auditors.get_or_insert_default().push(auditor.into());
+        self
+    }
+
+    /// Adds an auditor that runs elsewhere, beside the sandboxed ones. It sees all content, its runs
+    /// are recorded as unsandboxed, and it stays through every reload.
+    pub fn remote_auditor(mut self, auditor: impl RemoteAuditor + 'static) -> Self {
+        self.remotes.push(Arc::new(auditor));
         self
     }
 
@@ -145,7 +155,9 @@ impl Builder {
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get).clamp(2, MAX_WORKERS);
         // One more, for a reload.
         let sandbox = Sandbox::new(Some(&self.cache_folder()), threads + 1)?;
-        let examiner = Examiner::load(&sandbox, &self.rules)?;
+        let remotes =
+            self.remotes.iter().map(|auditor| Remote::new(auditor.declaration(), Some(auditor.clone())));
+        let examiner = Examiner::load_with(&sandbox, &self.rules, remotes.collect::<Result<_, _>>()?)?;
         let artifacts = [examiner.artifacts(), vec![identity.code.artifact()]].concat();
         let sealer = Sealer::start(Box::new(writer), identity.clone(), self.hardware.clone(), artifacts)?;
         self.leave_pointer(&name)?;

@@ -4,6 +4,7 @@ mod approval;
 mod builder;
 mod erasure;
 mod evidence;
+mod examining;
 mod keyed;
 mod repeat;
 mod storage;
@@ -132,9 +133,11 @@ impl Attester {
     /// earlier ones stay in force.
     pub async fn reload(&self, rules: Rules) -> Result<Record, Error> {
         let _one_at_a_time = self.0.reloading.lock().await;
-        let sandbox = self.0.sandbox.clone();
-        let examiner = self.0.loader.run(move || Examiner::load(&sandbox, &rules)).await?;
-        let auditors: Vec<_> = examiner.auditors.iter().map(|auditor| auditor.entry()).collect();
+        let (sandbox, remotes) = (self.0.sandbox.clone(), self.examiner().remotes.clone());
+        let examiner = self.0.loader.run(move || Examiner::load_with(&sandbox, &rules, remotes)).await?;
+        let remotes = examiner.remotes.iter().map(|remote| &remote.entry);
+        let auditors: Vec<_> =
+            examiner.auditors.iter().map(|auditor| auditor.entry()).chain(remotes).collect();
         let event = Event::new("reload")
             .field("policy_hash", examiner.policy.hash.to_string())
             .field("auditors", json!(auditors))
@@ -166,7 +169,7 @@ impl Attester {
         &self.0.ledger
     }
 
-    /// The auditors in force.
+    /// The sandboxed auditors in force.
     pub fn auditors(&self) -> Vec<AuditorInfo> {
         self.examiner().auditors.iter().map(|auditor| auditor.info.clone()).collect()
     }
@@ -202,35 +205,6 @@ impl Attester {
 
     fn examiner(&self) -> Arc<Examiner> {
         self.0.examiner.read().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    fn examine(
-        &self,
-        examiner: &Arc<Examiner>,
-        request: Request,
-        mut repeat: Option<Repeat>,
-    ) -> impl Future<Output = Result<Progress, Error>> + use<> {
-        let (examiner, ledger, fingerprints) =
-            (examiner.clone(), self.0.ledger.clone(), self.0.fingerprints.clone());
-        let limit = self.0.max_request_bytes;
-        self.0.workers.run(move || {
-            if let Some(outcome) =
-                repeat.as_mut().map(|repeat| repeat.earlier(&request, &ledger, limit)).transpose()?.flatten()
-            {
-                return Ok(Progress::Repeated(outcome.into()));
-            }
-            let opening = repeat
-                .as_ref()
-                .map_or_else(|| crate::random().map(Into::into), |repeat| Ok(repeat.opening()))?;
-            let examination = examiner.examine(&request, limit, opening, crate::now())?;
-            let approval = examination
-                .if_approved
-                .is_some()
-                .then(|| ApprovalId::of(&request, &examination.body, &fingerprints));
-            Ok(Progress::Examined(
-                Pending { request, examination, notes: Vec::new(), approval, repeat }.into(),
-            ))
-        })
     }
 
     async fn seal_one(&self, draft: Draft, order: Order) -> Result<Record, Error> {

@@ -3,6 +3,7 @@
 mod config;
 mod descriptor;
 mod provenance;
+mod remote;
 mod report;
 mod settings;
 
@@ -14,6 +15,7 @@ use std::time::Duration;
 pub use config::{AuditorConfig, DEFAULTS};
 pub use descriptor::{AuditorInfo, ClaimInfo, SettingInfo};
 use podseal_record::{AuditorRun, AuditorStatus, Claim, Digest, Limits, Phase, Timestamp};
+pub use remote::{Remote, RemoteAuditor, RemoteCall, RemoteDeclaration, RemoteFailure, RemoteReport};
 use serde_json::Value;
 pub use settings::Settings;
 use wasmtime::Store;

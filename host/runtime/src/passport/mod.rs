@@ -156,6 +156,12 @@ impl Issuer {
             let status = if last.is_some_and(|(_, run)| run.failed()) { "failing" } else { "active" };
             present(json!({"id": info.id, "name": info.description, "status": status, "lastCheck": last.map(|(time, _)| time), "version": info.version, "digest": info.digest}))
         });
+        let auditors = auditors.chain(examiner.remotes.iter().map(|remote| {
+            let entry = &remote.entry;
+            let last = tally.runs.get(&entry.id).filter(|(_, run)| run.digest == entry.digest);
+            let status = if last.is_some_and(|(_, run)| run.failed()) { "failing" } else { "active" };
+            present(json!({"id": entry.id, "name": "A remote auditor, outside the sandbox", "status": status, "lastCheck": last.map(|(time, _)| time), "version": entry.version, "digest": entry.digest}))
+        }));
         let sections = SECTIONS.into_iter().filter(|&section| settings.includes(section));
         let evidence: Map<_, _> = sections
             .filter_map(|section| {

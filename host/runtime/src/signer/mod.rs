@@ -25,6 +25,9 @@ const PURPOSES: &[&str] = &[
     podseal_record::PassportReport::PURPOSE,
     "glacis-service",
     "glacis-sidecar",
+    "lucid",
+    "varx-governance",
+    "varx-auditor",
 ];
 
 /// The compiled component, from which each chain key gets its own instance.

@@ -11,7 +11,8 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Backtest, Retrial, Workbench};
-use crate::auditor::{Audit, Auditor, Call, Described};
+use crate::auditor::{Audit, Auditor, Call, Described, Remote};
+use crate::content::Content;
 use crate::examiner::{Examination, Examiner, MAX_AUDITORS};
 use crate::ledger::Artifact;
 use crate::policy::Bundle;
@@ -147,6 +148,13 @@ impl Stage {
             }
             None => self.redecide(evidence, &body),
         };
+        let remote = body.auditors.iter().find(|run| run.unsandboxed && run.status != AuditorStatus::Skipped);
+        if let (Some(run), Ok(Replay::Identical { .. } | Replay::FollowsFromClaims)) = (remote, &result) {
+            return Ok(Replay::not_replayable(format!(
+                "auditor `{}` ran outside the sandbox, so its claims are taken from the record",
+                run.id
+            )));
+        }
         match result {
             Err(error @ (Error::Ledger(_) | Error::Runtime { .. })) => Err(error),
             Err(error) => Ok(Replay::refuted(error.to_string().lines().next().unwrap_or_default())),
@@ -170,8 +178,10 @@ impl Stage {
                 || run.limits.timeout_ms > most.timeout_ms
                 || run.limits.output_kib > most.output_kib
         };
-        if let Some(run) =
-            body.auditors.iter().find(|run| self.ceiling.is_some_and(|most| exceeds(most, run)))
+        if let Some(run) = body
+            .auditors
+            .iter()
+            .find(|run| !run.unsandboxed && self.ceiling.is_some_and(|most| exceeds(most, run)))
         {
             return Ok(Replay::not_replayable(format!(
                 "auditor `{}` ran under greater limits than are allowed here",
@@ -191,13 +201,14 @@ impl Stage {
             |_| Cow::Borrowed(request),
         );
         let clock = body.audited_at.ok_or_else(|| fault("the record does not say when it was audited"))?;
-        let examined = self.examiner(sandbox, evidence, body)?.examine_with(
-            &request,
-            usize::MAX,
-            opening,
-            clock,
-            audit,
-        )?;
+        let (examiner, content) =
+            (self.examiner(sandbox, evidence, body)?, Content::of(&request, usize::MAX)?);
+        let mut hearing = examiner.hear(&request, &content, opening, clock, audit)?;
+        for run in body.auditors.iter().filter(|run| run.unsandboxed) {
+            let claims = body.claims.iter().filter(|claim| claim.auditor == run.id).cloned().collect();
+            hearing.add(Audit { run: run.clone(), claims, marks: Vec::new(), detail: None });
+        }
+        let examined = examiner.decide(&request, &content, hearing);
         let Examination { body: mut again, if_approved, observed } = examined;
         let slow = again.auditors.iter().filter(|run| run.status == AuditorStatus::Timeout);
         let slow: Vec<_> = slow.map(|run| run.id.clone()).collect();
@@ -251,8 +262,11 @@ impl Stage {
         evidence: &dyn Evidence,
         body: &DecisionBody,
     ) -> Result<&Examiner, Error> {
-        let named: Vec<_> =
-            body.auditors.iter().map(|run| (run.digest, run.settings, run.limits, run.optional)).collect();
+        let named: Vec<_> = body
+            .auditors
+            .iter()
+            .map(|run| (run.digest, run.settings, run.limits, run.optional, run.unsandboxed))
+            .collect();
         let key = format!("{named:?} {} {}", body.policy_hash, body.decision.enforced);
         if !self.examiners.contains_key(&key) {
             if named.len() > MAX_AUDITORS {
@@ -264,10 +278,13 @@ impl Stage {
             let auditors = body
                 .auditors
                 .iter()
+                .filter(|run| !run.unsandboxed)
                 .map(|run| auditor(sandbox, evidence, run).map(Arc::new))
                 .collect::<Result<_, _>>()?;
+            let remotes = body.auditors.iter().filter(|run| run.unsandboxed).map(|run| remote(evidence, run));
             let examiner = Examiner::assemble(
                 auditors,
+                remotes.collect::<Result<_, _>>()?,
                 |_| bundle(evidence, body.policy_hash),
                 !body.decision.enforced,
             )?;
@@ -306,6 +323,11 @@ fn auditor(sandbox: &Sandbox, evidence: &dyn Evidence, run: &AuditorRun) -> Resu
     });
     Described::new(sandbox, fetch(evidence, run.digest)?.into(), &config)?
         .prepare(&config, &settings.transpose()?.unwrap_or_default())
+}
+
+fn remote(evidence: &dyn Evidence, run: &AuditorRun) -> Result<Remote, Error> {
+    let declaration = serde_json::from_slice(&fetch(evidence, run.digest)?);
+    Remote::new(declaration.map_err(|_| fault("a remote auditor's declaration is malformed"))?, None)
 }
 
 fn bundle(evidence: &dyn Evidence, hash: Hash) -> Result<Bundle, Error> {

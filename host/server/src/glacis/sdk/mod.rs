@@ -1,7 +1,7 @@
 //! The routes of the `glacis` Python SDK. It knows no epochs and reads one root, so its attestations
 //! go into one tree of their own.
 
-mod ascii;
+pub(crate) mod ascii;
 mod proof;
 
 use axum::body::Body;
