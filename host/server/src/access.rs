@@ -45,9 +45,10 @@ pub enum Scope {
     Attest,
     /// Read records, the chain's status and metrics.
     Read,
-    /// See, approve and reject escalated actions.
+    /// See, approve and reject escalated actions, and read the requests that VARX stores.
     Approve,
-    /// Reload the policies and auditors, close a GLACIS epoch, and revoke a GLACIS sidecar.
+    /// Reload the policies and auditors, and administer the dialects: GLACIS's epochs and sidecars, and
+    /// VARX's nodes.
     Reload,
 }
 

@@ -1,5 +1,5 @@
 //! The podseal sidecar: a native API, proxies for model providers, an MCP gateway, a LiteLLM
-//! guardrail and GLACIS, all thin translations over one [`podseal::Attester`].
+//! guardrail, GLACIS, Lucid and VARX, all thin translations over one [`podseal::Attester`].
 //!
 //! ```no_run
 //! use podseal_server::{Config, Server};

@@ -21,8 +21,8 @@ SIGHUP reloads the policies and auditors. SIGTERM drains and stops."#;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Serve {
-    /// Where to listen; repeatable. With openai=, anthropic=, mcp=, litellm=, glacis=, lucid=, varx= or health= in
-    /// front, it serves only that, without its prefix
+    /// Where to listen; repeatable. With openai=, anthropic=, mcp=, litellm=, glacis=, lucid=, varx= or
+    /// health= in front, it serves only that, without its prefix
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8787")]
     listen: Vec<Listen>,
     #[command(flatten)]

@@ -54,7 +54,11 @@ impl Asset {
     }
 
     pub fn reply(&'static self, request: &HeaderMap) -> Response {
-        let headers = [(header::CONTENT_TYPE, self.media_type()), (header::VARY, "accept-encoding")];
+        let headers = [
+            (header::CONTENT_TYPE, self.media_type()),
+            (header::VARY, "accept-encoding"),
+            (header::CACHE_CONTROL, "max-age=600"),
+        ];
         let codings = request.get(header::ACCEPT_ENCODING).and_then(|value| value.to_str().ok());
         let takes_gzip = codings.is_some_and(|codings| codings.split(',').any(|name| name.trim() == "gzip"));
         match takes_gzip.then(|| self.gzipped()).flatten() {

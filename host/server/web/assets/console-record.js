@@ -59,7 +59,7 @@ function decision(body, { outcome, enforced, policies, reasons, cause, condition
   const effect = enforced
     ? EFFECTS[outcome]
     : `The policy said ${outcome}, but in monitor mode it passed unchanged.`;
-  const auditors = (body.auditors ?? []).map(({ id, status, error }) => {
+  const auditors = (body.auditors ?? []).map(({ id, status, error, unsandboxed }) => {
     const claims = (body.claims ?? []).filter(({ auditor }) => auditor === id);
     return el(
       "li",
@@ -67,7 +67,7 @@ function decision(body, { outcome, enforced, policies, reasons, cause, condition
       el(
         "p",
         {},
-        el("strong", {}, id),
+        el("strong", {}, unsandboxed ? `${id} (unsandboxed)` : id),
         " ",
         chip(status, ["ok", "skipped"].includes(status) ? "neutral" : "bad"),
       ),

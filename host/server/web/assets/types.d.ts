@@ -93,7 +93,7 @@ export interface LedgerRecord {
     unscanned?: number;
     references?: { ar_hash: string }[];
     claims?: { auditor: string; name: string; value: unknown }[];
-    auditors?: { id: string; status: string; error?: string }[];
+    auditors?: { id: string; status: string; error?: string; unsandboxed?: boolean }[];
     decision?: {
       outcome: string;
       policies: string[];
