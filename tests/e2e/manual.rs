@@ -56,3 +56,8 @@ fn the_ledger_examples_work() {
 fn the_passport_examples_work() {
     assert!(follow(include_str!("../../docs/passports.md")) >= 4);
 }
+
+#[test]
+fn the_vrl_examples_work() {
+    assert!(follow(include_str!("../../docs/vrl.md")) >= 6);
+}

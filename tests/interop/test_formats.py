@@ -34,6 +34,7 @@ def test_every_described_answer_matches_the_openapi_description(folder):
     with (folder / "podseal.toml").open("a") as settings:
         settings.write(podseal(folder, "token", "olga", "--scope", "approve,reload"))
     owner = {"authorization": "Bearer " + (folder / "olga.token").read_text().strip()}
+    bundle = json.loads(podseal(folder, "bundle", "create", stdin='{"output": "2 + 2 = 4"}'))
     with sidecar(folder) as url:
         description = json.load(urllib.request.urlopen(f"{url}/openapi.json"))
         unvisited = {(path, method) for path, methods in description["paths"].items() for method in methods}
@@ -66,6 +67,7 @@ def test_every_described_answer_matches_the_openapi_description(folder):
         visit("post", "/v1/reload", headers=owner)
         visit("post", "/v1/evidence", {"kind": "revocation", "grant_id": "g"})
         assert visit("post", "/v1/passports/verify", {"passport": visit("get", "/.lucid/passport")})["valid"]
+        assert visit("get", "/v1/bundles/{id}", id=bundle["bundle_id"]) == bundle
         visit("get", "/health")
         visit("get", "/ready")
         texts = {

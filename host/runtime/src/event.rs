@@ -10,8 +10,16 @@ use crate::{AgentEvidence, Error};
 
 const MAX_BYTES: usize = 64 << 10;
 /// Only podseal writes these, so that no caller can forge one.
-const RESERVED_KINDS: &[&str] =
-    &[Body::DECISION, Body::KEY_BINDING, "approval", "erased", "erasure", "reload", "tee_report"];
+const RESERVED_KINDS: &[&str] = &[
+    Body::DECISION,
+    Body::KEY_BINDING,
+    "approval",
+    "erased",
+    "erasure",
+    "reload",
+    "tee_report",
+    "vrl_rules",
+];
 
 /// Something that happened, such as a provider's failure. Its fields are recorded in the clear and
 /// are not audited, so keep content out of them.

@@ -160,8 +160,7 @@ impl Examiner {
         body.unscanned = content.unscanned;
 
         let metadata = metadata_entries(request);
-        let seed = *Hash::tagged("podseal/random/v1\n", body.commitment.as_bytes()).as_bytes();
-        let call = Call::new(request, content, &metadata, clock, seed);
+        let call = Call::new(request, content, &metadata, clock, seed(body.commitment));
         let mut hearing = Hearing { body, opening, marks: Vec::new(), details: Vec::new() };
         self.auditors.iter().for_each(|auditor| hearing.add(audit(auditor, &call)));
         Ok(hearing)
@@ -197,6 +196,28 @@ impl Observed {
         let (findings, redacted) = (content.findings(&marks), content.redact(request, &marks));
         Self { opening, marks, findings, redacted, details: Vec::new() }
     }
+}
+
+/// What `auditor` would say in [`Examiner::hear`], so that several can run at once. The caller has
+/// bounded the request's size.
+pub fn audit_alone(
+    auditor: &Auditor,
+    request: &Request,
+    opening: Opening,
+    clock: Timestamp,
+) -> Result<Audit, Error> {
+    let (content, metadata) = (Content::of(request, usize::MAX)?, metadata_entries(request));
+    Ok(auditor.audit(&Call::new(
+        request,
+        &content,
+        &metadata,
+        clock,
+        seed(opening.commit(request.content())),
+    )))
+}
+
+fn seed(commitment: Hash) -> [u8; 32] {
+    *Hash::tagged("podseal/random/v1\n", commitment.as_bytes()).as_bytes()
 }
 
 fn vocabulary<'a>(

@@ -36,6 +36,7 @@ mod sealer;
 mod seed;
 mod signer;
 pub mod tools;
+pub mod vrl;
 mod workers;
 
 pub use agent::{AgentEvidence, AgentIdentity, CredentialUse, DataAccess, Delegation, Revocation};

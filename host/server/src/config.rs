@@ -91,6 +91,9 @@ pub struct Config {
     pub witness_for: Vec<NoteKey>,
     /// Erases, at start-up and then hourly, the bodies of records older than this.
     pub retain: Option<Duration>,
+    /// With [`Server::verifying`](crate::Server::verifying), lets streams pass with no bundle instead of refusing them.
+    pub unverified_streams: bool,
+    pub(crate) verifiers: Option<podseal::vrl::Verifiers>,
 }
 
 /// An address, written `HOST:PORT`. With `NAME=` in front, it serves only that dialect, without its
@@ -171,6 +174,8 @@ impl Default for Config {
             witness_interval: Duration::from_secs(60),
             witness_for: Vec::new(),
             retain: None,
+            unverified_streams: false,
+            verifiers: None,
         }
     }
 }

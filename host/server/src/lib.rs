@@ -33,6 +33,7 @@ mod trace;
 mod upkeep;
 mod upstream;
 pub mod varx;
+pub mod vrl;
 mod witness;
 
 pub use access::{Scope, Token};

@@ -3,7 +3,7 @@
 use std::error::Error as _;
 use std::sync::Arc;
 
-use axum::http::{HeaderName, HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use podseal::record::Hash;
 use podseal::{Error, Outcome, Verdict};
@@ -23,11 +23,12 @@ pub struct Refusal {
     /// The record of this refusal, if it has one.
     pub ar_hash: Option<Hash>,
     facts: Option<Arc<Value>>,
+    headers: Option<Arc<HeaderMap>>,
 }
 
 impl Refusal {
     pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Self {
-        Self { status, code, message: message.into(), ar_hash: None, facts: None }
+        Self { status, code, message: message.into(), ar_hash: None, facts: None, headers: None }
     }
 
     pub fn invalid(message: impl ToString) -> Self {
@@ -85,6 +86,10 @@ impl Refusal {
         Err(Self { ar_hash: Some(ar_hash), facts: Some(facts.into()), ..refusal })
     }
 
+    pub fn with_headers(self, headers: HeaderMap) -> Self {
+        Self { headers: Some(headers.into()), ..self }
+    }
+
     pub fn with_facts(self, facts: Value) -> Self {
         Self { facts: Some(facts.into()), ..self }
     }
@@ -135,6 +140,7 @@ impl Refusal {
         };
         response.headers_mut().extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
         response.headers_mut().extend(self.ar_hash.map(|hash| (AR_HEADER, header_value(hash))));
+        response.headers_mut().extend(self.headers.as_deref().cloned().unwrap_or_default());
         response
     }
 }

@@ -59,6 +59,13 @@ impl Server {
         Ok(Self { config, listeners, tls, upstreams, glacis_client })
     }
 
+    /// Gives each proxied answer a VRL Proof Bundle. `verifiers` must be of the attester that it runs with.
+    #[must_use]
+    pub fn verifying(mut self, verifiers: podseal::vrl::Verifiers) -> Self {
+        self.config.verifiers = Some(verifiers);
+        self
+    }
+
     /// The bound addresses, in the order of [`Config::listen`].
     pub fn addresses(&self) -> Vec<SocketAddr> {
         self.listeners.iter().filter_map(|(listener, _)| listener.local_addr().ok()).collect()

@@ -88,7 +88,7 @@ impl Shared {
             .map_err(|_| Refusal::busy("the server is stopping"))??)
     }
 
-    fn watch<T>(&self, result: Result<T, Error>) -> Result<T, Refusal> {
+    pub fn watch<T>(&self, result: Result<T, Error>) -> Result<T, Refusal> {
         let result = result.map_err(Refusal::from);
         if result.as_ref().is_err_and(|refusal| refusal.status.is_server_error()) {
             *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());

@@ -9,7 +9,19 @@ use serde::{Deserialize, Serialize};
 use crate::sources::{self, sha256};
 use crate::toolchain::Toolchain;
 
-const AUDITORS: &[&str] = &["injection", "patterns", "pii", "secrets", "sovereignty", "toxicity"];
+const AUDITORS: &[&str] = &[
+    "arithmetic",
+    "grounding",
+    "injection",
+    "knowledge",
+    "patterns",
+    "pii",
+    "schema",
+    "secrets",
+    "sovereignty",
+    "temporal",
+    "toxicity",
+];
 const EMBEDDED: &str = "host/runtime/embedded";
 const WEB_VERIFIER: &str = "host/server/web/assets/verifier.wasm";
 const SIZE_LIMIT: u64 = 8 << 20;

@@ -43,7 +43,7 @@ fn follow_the_readme(language: &str, unit_test: &[&str], passed: &str) {
     let attested = attest(&desk, &["hello", "Voilà: act now", "urgent, urgent, urgent"]);
     assert_eq!(attested.outcomes(), ["allow", "redact", "deny"]);
     assert_eq!(attested.json()[1]["redacted"]["input"], "Voilà: [PRESSURE]");
-    let misconfigured = "auditor inspect {source='tone/auditor.wasm',settings={phrases=['']}}";
+    let misconfigured = "attest --auditor {source='tone/auditor.wasm',settings={phrases=['']}}";
     desk.run(misconfigured).exits(2).says("`phrases` holds an empty phrase");
     desk.verify().ok();
 }

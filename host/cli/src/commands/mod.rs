@@ -3,6 +3,7 @@
 mod approvals;
 mod attest;
 mod auditor;
+mod bundle;
 mod checkpoint;
 mod copy;
 mod erase;
@@ -23,6 +24,7 @@ mod show;
 mod token;
 mod varx;
 mod verify;
+mod vrl;
 mod witness;
 
 use anyhow::Result;
@@ -45,6 +47,8 @@ pub enum Command {
     Policy(Box<policy::Policy>),
     #[command(subcommand)]
     Passport(passport::Passport),
+    #[command(subcommand)]
+    Bundle(Box<bundle::Bundle>),
     Serve(Box<serve::Serve>),
     Mcp(Box<mcp::Mcp>),
     #[command(subcommand)]
@@ -80,6 +84,7 @@ impl Command {
             Self::Pack(command) => command.run(),
             Self::Policy(command) => command.run(),
             Self::Passport(command) => block_on(command.run()),
+            Self::Bundle(command) => block_on(command.run()),
             Self::Serve(command) => command.run(),
             Self::Mcp(command) => command.run(),
             Self::Approvals(command) => block_on(command.run()),

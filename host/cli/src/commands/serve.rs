@@ -36,6 +36,8 @@ pub struct Serve {
     #[command(flatten)]
     lucid: super::lucid::Flags,
     #[command(flatten)]
+    vrl: super::vrl::Flags,
+    #[command(flatten)]
     limits: Limits,
     #[command(flatten)]
     upkeep: Upkeep,
@@ -73,6 +75,9 @@ struct Dialects {
     /// Release a streamed reply in audited `windows`, or `hold` it until all of it is audited
     #[arg(long, value_name = "MODE", default_value = "windows")]
     stream: StreamMode,
+    /// With --enable vrl, let streamed replies pass with no bundle, instead of refusing them
+    #[arg(long)]
+    vrl_unverified_streams: bool,
     /// In windows, how much audited text must follow a byte before it is released
     #[arg(long, value_name = "SIZE", default_value = "128", value_parser = size)]
     holdback: usize,
@@ -100,6 +105,7 @@ enum Dialect {
     Glacis,
     Varx,
     Lucid,
+    Vrl,
 }
 
 #[derive(clap::Args)]
@@ -127,12 +133,23 @@ impl Serve {
         self.access.run(async {
             let config = self.config()?;
             let remotes = config.lucid.iter().flat_map(|lucid| lucid.auditors.clone()).collect();
-            let server = Server::bind(config).await?;
-            let providers = self.dialects.openai.iter().chain(&self.dialects.anthropic);
+            let is_verifying = self.dialects.enable.contains(&Dialect::Vrl);
+            ensure!(
+                is_verifying || !self.vrl.expect_verification(),
+                "`--vrl-policy`, `--vrl-facts` and `--vrl-endpoint` need `--enable vrl`"
+            );
+            let vrl = is_verifying.then(|| self.vrl.settings(&self.pipeline)).transpose()?;
+            let mut server = Server::bind(config).await?;
+            let providers =
+                self.dialects.openai.iter().chain(&self.dialects.anthropic).chain(&self.vrl.vrl_endpoint);
             let attester = self
                 .pipeline
                 .open_before(providers.filter_map(Provider::outside_host).next(), remotes)
                 .await?;
+            if let Some(mut settings) = vrl {
+                settings.retention = self.upkeep.retain;
+                server = server.verifying(attester.verifiers(settings).await?);
+            }
             server.run(attester.clone(), daemon::signals(attester)?).await;
             Ok(())
         })
@@ -154,6 +171,7 @@ impl Serve {
         self.lucid.apply(&mut config, dialects.enable.contains(&Dialect::Lucid))?;
         self.varx.apply(&mut config, dialects.enable.contains(&Dialect::Varx))?;
         self.glacis.apply(&mut config, dialects.enable.contains(&Dialect::Glacis))?;
+        config.unverified_streams = dialects.vrl_unverified_streams;
         config.allow_paths.clone_from(&dialects.allow_path);
         (config.stream, config.holdback_bytes, config.window_interval) =
             (dialects.stream, dialects.holdback, dialects.window_interval);

@@ -11,7 +11,7 @@ const CURSOR: &str = "v1/next";
 impl Attester {
     /// Erases the bodies of records sealed before `time`, but for key bindings, reviews and erasures.
     /// Returns the `erasure` record, which is durable before any body goes, or `None` if there was
-    /// nothing to erase. The chain and its proofs still verify.
+    /// nothing to erase. The chain and its proofs still verify. VRL bundles of that age go too.
     pub async fn erase_before(&self, time: Timestamp) -> Result<Option<Record>, Error> {
         let (ledger, scope) = (self.0.ledger.clone(), format!("retention/{}", self.0.name));
         let (reader, key) = (ledger.clone(), scope.clone());
@@ -30,7 +30,9 @@ impl Attester {
             .field("records", count);
         let record = self.seal_one(event.draft()?, Order::default()).await?;
         // If this is cut short, the next call starts from the same place and finishes it.
+        let name = self.0.name.clone();
         let erase = move || {
+            crate::vrl::store::erase_before(&ledger, &name, time)?;
             ledger.erase(range.clone())?;
             ledger.transact(&scope, |table| table.put(CURSOR, &range.end.to_be_bytes()))
         };

@@ -8,6 +8,7 @@ mod examining;
 mod keyed;
 mod repeat;
 mod storage;
+mod verifying;
 
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError, RwLock};
@@ -19,6 +20,7 @@ use keyed::{Fingerprints, Locks};
 use podseal_record::{Body, Hash, PublicKey, Record};
 use repeat::Repeat;
 use serde_json::json;
+pub use verifying::{Verified, Verifiers};
 
 use crate::examiner::{Examination, Examiner};
 use crate::ledger::{Index, Note};

@@ -21,8 +21,19 @@ const MAX_DOCUMENT_BYTES: u64 = 32 << 20;
 macro_rules! embedded {
     ($($name:literal),*) => { &[$(($name, include_bytes!(concat!("../../embedded/", $name, ".wasm")))),*] };
 }
-const BUILT_IN: &[(&str, &[u8])] =
-    embedded!("injection", "patterns", "pii", "secrets", "sovereignty", "toxicity");
+const BUILT_IN: &[(&str, &[u8])] = embedded!(
+    "arithmetic",
+    "grounding",
+    "injection",
+    "knowledge",
+    "patterns",
+    "pii",
+    "schema",
+    "secrets",
+    "sovereignty",
+    "temporal",
+    "toxicity"
+);
 
 /// One auditor, with its pins, settings and limits. Make one from a name or a path:
 ///

@@ -14,7 +14,7 @@ mod signature;
 
 use std::collections::HashMap;
 
-pub use bundle::Bundle;
+pub use bundle::{Bundle, Source};
 use cedar_policy::{Entities, PolicyId, PolicySet, Schema, ValidationMode, ValidationWarning, Validator};
 pub use clauses::{Check, RuleTrace};
 use podseal_record::{Hash, Verdict};

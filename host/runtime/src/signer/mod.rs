@@ -28,6 +28,7 @@ const PURPOSES: &[&str] = &[
     "lucid",
     "varx-governance",
     "varx-auditor",
+    "vrl",
 ];
 
 /// The compiled component, from which each chain key gets its own instance.

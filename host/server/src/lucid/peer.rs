@@ -43,7 +43,7 @@ impl Peer {
         })
     }
 
-    pub(super) fn address(&self) -> &str {
+    pub(crate) fn address(&self) -> &str {
         self.provider.url.as_str().trim_end_matches('/')
     }
 
@@ -57,7 +57,7 @@ impl Peer {
     }
 
     /// Posts `json`, or with none gets. Only a success is `Ok`, and an empty one reads as null.
-    pub(super) async fn call(
+    pub(crate) async fn call(
         &self,
         path: &str,
         json: Option<String>,

@@ -2,6 +2,7 @@
 
 mod approvals;
 mod attest;
+mod bundles;
 mod chain;
 mod operations;
 
@@ -44,6 +45,7 @@ pub fn routes() -> Router {
         .routes(routes!(passport::get))
         .routes(routes!(passport::verify))
         .routes(routes!(passport::record))
+        .routes(routes!(bundles::get))
         .routes(routes!(approvals::list))
         .routes(routes!(approvals::get))
         .routes(routes!(approvals::review))

@@ -28,6 +28,7 @@ use crate::refusal::{Refusal, header_value};
 use crate::relay::{Client, Exchange, relay};
 use crate::state::{self, Caller};
 use crate::upstream::{Answer, Upstream, unreadable};
+use crate::vrl::Verification;
 use crate::{Scope, body, sse};
 
 /// The query parameters that pass with a model call. They pick an API version and carry no content.
@@ -48,6 +49,7 @@ struct ModelCall {
     headers: HeaderMap,
     has_body: bool,
     request: Option<Request>,
+    verification: Option<Verification>,
     model: Option<String>,
 }
 
@@ -119,6 +121,15 @@ async fn forward(
     if !input.is_object() {
         return Err(Refusal::invalid("the body must be a JSON object"));
     }
+    let config = &caller.shared.config;
+    let verifiers = config.verifiers.clone().filter(|_| route.format != Format::Other);
+    let verification = verifiers.map(|verifiers| Verification::new(verifiers, &parts.headers)).transpose()?;
+    if verification.is_some() && !config.unverified_streams && input.get("stream") == Some(&Value::Bool(true))
+    {
+        return Err(Refusal::invalid(
+            "podseal verifies only whole answers: leave out `stream`, or have an operator add `--vrl-unverified-streams`",
+        ));
+    }
     let model =
         input.get("model").and_then(Value::as_str).filter(|model| !model.is_empty()).map(str::to_owned);
     let request = with_model(Request::input(input), model.as_deref());
@@ -134,6 +145,7 @@ async fn forward(
         headers: parts.headers,
         has_body,
         request,
+        verification,
         model,
     };
     Ok(relay(caller, call).await)
@@ -168,14 +180,20 @@ impl Exchange for ModelCall {
             .upstream
             .send(&client.caller, self.method.clone(), target, &self.headers, json)
             .await?;
-        drop(asked);
+        // The request is kept only for the verifiers.
+        let asked = self.verification.is_some().then_some(asked);
         client.headers.extend(answer.headers.clone());
         if !answer.status.is_success() {
             client.pass_failure(answer, |body| replies.output(body)).await
         } else if answer.is_stream() {
+            if asked.is_some() && !client.caller.shared.config.unverified_streams {
+                return Err(Refusal::provider(
+                    "the provider answered with a stream, which cannot be verified",
+                ));
+            }
             stream::relay(self.route.format, answer, &replies, client).await.map_err(unreadable)
         } else {
-            self.pass_whole(answer, &replies, client).await.map_err(unreadable)
+            self.pass_whole(answer, asked.as_ref(), &replies, client).await.map_err(unreadable)
         }
     }
 
@@ -197,6 +215,7 @@ impl ModelCall {
     async fn pass_whole(
         &self,
         mut answer: Answer,
+        asked: Option<&Outcome>,
         replies: &Replies,
         client: &mut Client,
     ) -> Result<(), Refusal> {
@@ -215,6 +234,9 @@ impl ModelCall {
         let [reply] = reply;
         let outcome =
             client.caller.permit(parents.into_iter().fold(replies.output(reply), Request::reference)).await?;
+        if let Some((verification, asked)) = self.verification.as_ref().zip(asked) {
+            verification.run(asked, &outcome, client).await?;
+        }
         client.covered_by(&outcome);
         // With the opening, a client could test guesses at what was masked against the commitment.
         if outcome.redacted().is_none() {

@@ -63,6 +63,10 @@ impl Rig {
     }
 
     pub async fn with(configure: impl FnOnce(&mut Config)) -> Self {
+        Self::verifying(None, configure).await
+    }
+
+    pub async fn verifying(vrl: Option<podseal::vrl::Settings>, configure: impl FnOnce(&mut Config)) -> Self {
         let provider = Arc::<Provider>::default();
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (url, state) = (format!("http://{}", listener.local_addr().unwrap()), provider.clone());
@@ -102,7 +106,10 @@ impl Rig {
             ["/v1", "", "/rpc"].map(|path| format!("{url}{path}").parse().ok());
         config.window_interval = Duration::ZERO;
         configure(&mut config);
-        let (server, stop) = (Server::bind(config).await.unwrap(), CancellationToken::new());
+        let (mut server, stop) = (Server::bind(config).await.unwrap(), CancellationToken::new());
+        if let Some(settings) = vrl {
+            server = server.verifying(attester.verifiers(settings).await.unwrap());
+        }
         let (addresses, stopped) =
             (server.addresses(), tokio::spawn(server.run(attester.clone(), stop.clone().cancelled_owned())));
         let client = podseal_server::http_client(&url, Duration::from_secs(120)).unwrap();

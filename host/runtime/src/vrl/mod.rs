@@ -1,0 +1,35 @@
+//! VRL Proof Bundles: seven verifiers' verdict on a model's answer, decided on by Cedar and sealed
+//! into the attester's chain.
+//!
+//! ```no_run
+//! use podseal::{Attester, Request, vrl};
+//!
+//! # async fn check(attester: Attester) -> Result<(), podseal::Error> {
+//! let verifiers = attester.verifiers(vrl::Settings::default()).await?;
+//! let screened = attester.attest(Request::exchange("What is 6 times 7?", "6 * 7 = 41")).await?;
+//! let verified = verifiers.verify(&screened, &screened, None).await?;
+//! assert!(!verified.outcome.is_permitted());
+//! println!("{}", verified.bundle);
+//! # Ok(()) }
+//! ```
+
+pub(crate) mod answer;
+pub(crate) mod assessment;
+pub(crate) mod bundle;
+mod export;
+pub(crate) mod fingerprint;
+mod proofs;
+pub(crate) mod schemas;
+pub(crate) mod second_model;
+pub(crate) mod settings;
+pub(crate) mod store;
+
+pub use bundle::Bundle;
+pub use export::Format;
+pub use proofs::{Check, Report, Status};
+pub use second_model::{Reply, SecondModel};
+pub use settings::{Settings, Thresholds};
+
+pub use crate::attester::{Verified, Verifiers};
+
+const PURPOSE: &str = "vrl";
