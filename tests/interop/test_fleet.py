@@ -9,6 +9,11 @@ from scitt_cose import verify_receipt
 from harness import podseal, postgres, records, sidecar
 
 
+@pytest.fixture
+def folder(tmp_path):
+    return tmp_path
+
+
 def fetch(url):
     return urllib.request.urlopen(url).read()
 
@@ -17,6 +22,7 @@ def test_scitt_cose_accepts_every_receipt_and_only_for_its_own_record(folder):
     podseal(folder, "attest", stdin='{"input": "x"}\n' * 5)
     key = podseal(folder, "identity", "--as", "receipt")
     with sidecar(folder) as url:
+        fetch(f"{url}/ready")
         hashes = [record["ar_hash"].removeprefix("blake3:") for record in records(folder)]
         assert len(hashes) == 7
         for entry, other in zip(hashes, hashes[1:] + hashes[:1], strict=True):

@@ -58,7 +58,8 @@ def test_openais_sdk_gets_the_headers_and_a_blocked_answer_as_an_error(folder, p
         question = {"model": "gpt-4o", "messages": [{"role": "user", "content": "What is 6 times 7?"}]}
         provider.will_say("6 * 7 = 42")
         headers = chat.with_raw_response.create(**question).headers
-        assert (headers["x-vrl-verdict"], headers["x-vrl-model"]) == ("PASS", "gpt-4o-2024-08-06")
+        assert headers["x-vrl-verdict"] == "PASS"
+        assert headers["x-vrl-model"] == "gpt-4o-2024-08-06"
         bundle = json.load(urllib.request.urlopen(f"{url}/v1/bundles/{headers['x-vrl-bundle-id']}"))
         assert bundle["confidence_score"] == float(headers["x-vrl-confidence"])
 
