@@ -8,14 +8,26 @@ pub type Fact = [String; 3];
 /// The first line that is neither blank nor a comment decides the format.
 pub fn parse(text: &str) -> Result<Vec<Fact>, String> {
     let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim).zip(1_usize..);
-    let mut lines = lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).peekable();
+    let mut lines = lines
+        .filter(|(line, _)| !line.trim_matches([',', ';']).is_empty() && !line.starts_with('#'))
+        .peekable();
     let triples = lines.peek().is_some_and(|(line, _)| line.starts_with('<') || line.starts_with("_:"));
-    lines.next_if(|(line, _)| {
-        row(line).is_ok_and(|row| row.join(",").eq_ignore_ascii_case("subject,predicate,object"))
+    let first = lines.peek().map_or("", |(line, _)| line);
+    let separator =
+        [',', ';', '\t'].into_iter().find(|&separator| row(first, separator).is_ok()).unwrap_or(',');
+    let header = row(first, separator).ok().and_then(|names| {
+        let column = |wanted: &str| names.iter().position(|name| name.eq_ignore_ascii_case(wanted));
+        Some([column("subject")?, column("predicate")?, column("object")?])
     });
+    lines.next_if(|_| header.is_some());
+    let in_order = |mut fields: Fact| {
+        header
+            .unwrap_or([0, 1, 2])
+            .map(|column| fields.get_mut(column).map(std::mem::take).unwrap_or_default())
+    };
     let mut facts = Vec::new();
     for (line, number) in lines {
-        let terms = if triples { triple(line) } else { row(line) };
+        let terms = if triples { triple(line) } else { row(line, separator).map(in_order) };
         let [subject, predicate, object] = terms.map_err(|why| format!("line {number} of `facts`: {why}"))?;
         // Blank nodes have no name that an answer could use.
         if !phrase(&subject).is_empty() && !phrase(&object).is_empty() {
@@ -25,14 +37,14 @@ pub fn parse(text: &str) -> Result<Vec<Fact>, String> {
     Ok(facts)
 }
 
-fn row(line: &str) -> Result<[String; 3], &'static str> {
+fn row(line: &str, separator: char) -> Result<[String; 3], &'static str> {
     let (mut fields, mut field, mut quoted) = (Vec::new(), String::new(), false);
     let mut characters = line.chars().peekable();
     while let Some(character) = characters.next() {
         match character {
             '"' if quoted && characters.next_if_eq(&'"').is_some() => field.push('"'),
             '"' if quoted || field.trim_end().is_empty() => quoted = !quoted,
-            ',' if !quoted => fields.push(std::mem::take(&mut field)),
+            _ if character == separator && !quoted => fields.push(std::mem::take(&mut field)),
             _ => field.push(character),
         }
     }

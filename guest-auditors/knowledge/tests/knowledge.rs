@@ -40,6 +40,17 @@ fn plain_statements_are_confirmed_or_contradicted() {
 }
 
 #[test]
+fn a_header_orders_the_columns_and_spreadsheet_separators_are_read() {
+    for facts in [
+        "Object,Subject,Predicate\nParis,France,capital\n,,",
+        "France;capital;Paris",
+        "subject\tpredicate\tobject\nFrance\tcapital\tParis",
+    ] {
+        assert_eq!(verdict(facts, "The capital of France is Paris."), Some(true), "{facts}");
+    }
+}
+
+#[test]
 fn ambiguous_statements_are_not_checked() {
     for answer in [
         "The capital of Australia is not Sydney.",

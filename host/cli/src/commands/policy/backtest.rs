@@ -97,6 +97,9 @@ impl Backtest {
             let decisions = chunk
                 .iter()
                 .filter_map(|record| Some((record.sequence, record.body.as_ref().and_then(Body::decision)?)));
+            // A VRL verdict was decided by a policy of its own.
+            let decisions = decisions
+                .filter(|(_, body)| !body.auditors.iter().any(|run| run.unsandboxed && run.id == "vrl"));
             let (sequences, bodies): (Vec<_>, Vec<_>) = decisions.unzip();
             for ((sequence, body), retrial) in sequences.into_iter().zip(&bodies).zip(policy.retry(&bodies)?)
             {
