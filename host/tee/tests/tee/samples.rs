@@ -1,14 +1,10 @@
 //! Genuine quotes, read from the crates that ship them.
 
-use std::path::Path;
-use std::process::Command;
-use std::sync::LazyLock;
-
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use podseal_record::{Hash, Timestamp};
 use podseal_tee::{Evidence, Expectations, Finding};
-use serde_json::{Value, json};
+use serde_json::json;
 
 pub const PASS: Option<bool> = Some(true);
 pub const FAIL: Option<bool> = Some(false);
@@ -123,13 +119,15 @@ impl Sample {
     }
 }
 
+/// Read from where cargo unpacked the dependency. `cargo metadata` would need packages that no build downloads.
 pub fn shipped(package: &str, path: &str) -> Vec<u8> {
-    static METADATA: LazyLock<Value> = LazyLock::new(|| {
-        let arguments = ["metadata", "--offline", "--format-version=1", "--filter-platform=host-tuple"];
-        let output = Command::new(env!("CARGO")).args(arguments).output().unwrap();
-        assert!(output.status.success(), "run `cargo fetch`: {}", String::from_utf8_lossy(&output.stderr));
-        serde_json::from_slice(&output.stdout).unwrap()
-    });
-    let package = METADATA["packages"].as_array().unwrap().iter().find(|it| it["name"] == package).unwrap();
-    std::fs::read(Path::new(package["manifest_path"].as_str().unwrap()).with_file_name(path)).unwrap()
+    let lock = include_str!("../../../../Cargo.lock");
+    let version =
+        lock.split(&format!("name = \"{package}\"\nversion = \"")).nth(1).unwrap().split('"').next().unwrap();
+    let home = std::env::var_os("CARGO_HOME")
+        .map_or_else(|| std::env::home_dir().unwrap().join(".cargo"), Into::into);
+    let mut registries = std::fs::read_dir(home.join("registry/src")).unwrap().flatten();
+    registries
+        .find_map(|registry| std::fs::read(registry.path().join(format!("{package}-{version}/{path}"))).ok())
+        .unwrap()
 }
