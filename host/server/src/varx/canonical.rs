@@ -9,6 +9,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::code::Code;
+use crate::glacis::ascii::float;
 use crate::refusal::Refusal;
 
 /// An object's members, each in canonical form. Byte order is Python's order of code points.
@@ -73,22 +74,6 @@ fn rewrite(text: &str) -> Result<String, Refusal> {
         _ if text == "-0" => "0".into(),
         _ => text.into(),
     })
-}
-
-fn float(number: f64) -> String {
-    let shortest = format!("{number:e}");
-    // Of two shortest forms that are equally near, Python takes the even one, as rounding does here.
-    let digits = shortest.bytes().take_while(|byte| *byte != b'e').filter(u8::is_ascii_digit).count();
-    let rounded = format!("{number:.*e}", digits.saturating_sub(1));
-    let scientific = if rounded.parse() == Ok(number) { rounded } else { shortest };
-    let (mantissa, exponent) = scientific.split_once('e').unwrap_or_default();
-    let exponent: i32 = exponent.parse().unwrap_or_default();
-    if !(-4..16).contains(&exponent) {
-        return format!("{mantissa}e{exponent:+03}");
-    }
-    let decimals = usize::try_from(digits as i32 - 1 - exponent).unwrap_or(0).max(1);
-    let fixed = format!("{number:.decimals$}");
-    if fixed.parse() == Ok(number) { fixed } else { format!("{number:?}") }
 }
 
 fn malformed(error: impl ToString) -> Refusal {

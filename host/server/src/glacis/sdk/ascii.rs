@@ -32,7 +32,8 @@ fn string(text: &str) -> String {
     escaped
 }
 
-fn float(number: f64) -> String {
+/// As Python's `repr` writes it.
+pub fn float(number: f64) -> String {
     let shortest = format!("{number:e}");
     // Of two shortest forms that are equally near, Python takes the even one, as rounding does here.
     let digits = shortest.bytes().take_while(|byte| *byte != b'e').filter(u8::is_ascii_digit).count();
