@@ -1,6 +1,6 @@
 //! Finds the clauses that hold an equals sign, and reads no others.
 
-use std::ops::Range;
+use podseal_statements::Found;
 
 use crate::equation::Equation;
 use crate::judge;
@@ -32,7 +32,7 @@ const CAVEATS: &[&str] = &[
 ];
 
 /// Calls `found` with each equation's range, and whether it is right.
-pub fn check(text: &str, found: &mut impl FnMut(Range<usize>, bool)) {
+pub fn check(text: &str, found: &mut Found<'_>) {
     let (mut start, mut end, mut fenced) = (0, 0, false);
     let mut clause = Vec::new();
     for line in text.split_inclusive('\n') {

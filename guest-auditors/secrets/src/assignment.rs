@@ -19,7 +19,10 @@ pub fn written(text: Text<'_>, sign: usize) -> Option<Finding> {
     let name_end = text.run_back(sign, 24, |byte| b" \t\"'`\\]*".contains(byte));
     let name_start =
         text.run_back(name_end, MAX_NAME, |byte| is_token(byte) || b". ".contains(byte) || !byte.is_ascii());
+    let last_word = || text.bytes(name_start..name_end).trim_ascii().rsplit(|&byte| byte == b' ').next();
     let start = match text.from(sign) {
+        // A test's verdict.
+        [b':' | b',', ..] if last_word() == Some(b"PASS") => return None,
         // `<password>`, and not a comparison.
         [b'>', ..] if text.back(name_start, 1) != b'<' => return None,
         // `set("password", "…")`, and not a list of names.
@@ -27,13 +30,7 @@ pub fn written(text: Text<'_>, sign: usize) -> Option<Finding> {
             sign + 1
         }
         [b',', ..] => return None,
-        // A test runner's verdict.
-        [b':', ..]
-            if text.bytes(name_start..name_end).trim_ascii().rsplit(|&byte| byte == b' ').next()
-                == Some(b"PASS") =>
-        {
-            return None;
-        }
+
         [b':', b':', ..] | [b'=', b'=', ..] => return None,
         [b':', b'=', ..] | [b'=', b'>', ..] => sign + 2,
         // Markdown's `**Password:** …`.

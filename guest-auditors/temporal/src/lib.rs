@@ -7,7 +7,7 @@ mod pattern;
 mod sentence;
 mod statement;
 
-use podseal_auditor::{Auditor, ClaimType, Descriptor, Report, Request, Segment};
+use podseal_auditor::{Auditor, ClaimType, Descriptor, Report, Request};
 
 /// The auditor.
 pub struct Temporal;
@@ -21,32 +21,8 @@ impl Auditor for Temporal {
     }
 
     fn audit(request: &Request) -> Result<Report, String> {
-        let report_checked = request.settings().boolean("report_checked") == Some(true);
-        // A question may be wrong on purpose, so it is checked only when there is no answer.
-        let answered = request.segments.iter().any(is_output);
-        let (mut report, mut checked, mut errors) = (Report::new(), 0, 0);
-        for (index, segment) in request.segments.iter().enumerate() {
-            if answered && !is_output(segment) {
-                continue;
-            }
-            sentence::check(&segment.text, &mut |range, right| {
-                checked += 1;
-                if !right {
-                    errors += 1;
-                    report.span(index, range, "TEMPORAL_ERROR");
-                } else if report_checked {
-                    report.span(index, range, "TEMPORAL_CHECKED");
-                }
-            });
-        }
-        report.integer("temporal_checked", checked);
-        report.integer("temporal_errors", errors);
-        Ok(report)
+        Ok(podseal_statements::audit("temporal", request, sentence::check))
     }
-}
-
-fn is_output(segment: &Segment) -> bool {
-    segment.path == "/output" || segment.path.starts_with("/output/")
 }
 
 podseal_auditor::export!(Temporal);

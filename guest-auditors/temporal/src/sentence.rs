@@ -1,6 +1,6 @@
 //! Walks a text sentence by sentence, and decides which findings stand.
 
-use std::ops::Range;
+use podseal_statements::Found;
 
 use crate::calendar::Date;
 use crate::item::{Item, Kind, items};
@@ -20,7 +20,7 @@ const LEADS: &str = "after|before|from|following|preceding|since|until|to|of|and
     about|around|roughly|nearly|almost|over|approximately|for|by|if|twenty|thirty|hundred|every|through|nearest";
 
 /// Calls `found` with each statement's range, and whether it is right.
-pub fn check(text: &str, found: &mut impl FnMut(Range<usize>, bool)) {
+pub fn check(text: &str, found: &mut Found<'_>) {
     let (mut end, mut fenced, mut today) = (0, false, None);
     let mut sentence = Vec::new();
     for line in text.split_inclusive('\n') {
@@ -47,7 +47,7 @@ fn is_dated(item: &Item) -> bool {
     matches!(item.kind, Kind::Date(_) | Kind::Yearless { .. }) || point(item.kind).is_some()
 }
 
-fn check_sentence(sentence: &[Item], today: &mut Option<Date>, found: &mut impl FnMut(Range<usize>, bool)) {
+fn check_sentence(sentence: &[Item], today: &mut Option<Date>, found: &mut Found<'_>) {
     let (mut covered, mut caveat) = (0, None);
     for (index, item) in sentence.iter().enumerate() {
         let (before, rest) = sentence.split_at(index);

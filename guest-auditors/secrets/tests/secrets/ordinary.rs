@@ -13,6 +13,7 @@ fn placeholders_and_references_are_no_secrets() {
         "token: ${{ secrets.GITHUB_TOKEN }}",
         "password = \"********\"",
         "PASSWORD=%PASSWORD1%",
+        r#"assert seen == ("PASS", "gpt-4o-2024-08-06")"#,
         "secret: \"{{ vault_secret_1 }}\"",
         "Authorization: Bearer YOUR_ACCESS_TOKEN_HERE",
         "postgres://user:password@localhost/db and postgres://postgres:postgres@db",

@@ -1,4 +1,4 @@
-//! Measures the `pii` auditor: `cargo run --release -p podseal-auditor-pii --example measure -- DATA`.
+//! Measures the `pii` auditor: `cargo run --release -p podseal-auditor-pii --example measure_pii -- DATA`.
 //!
 //! `DATA` holds `pii.jsonl`, `arithmetic.jsonl`, `injection.jsonl` and `toxicity.jsonl`. Rules are
 //! tuned on the even rows, counted from 0, and the odd rows are held out. So `--errors`, which
