@@ -64,6 +64,10 @@ impl Body {
         json::parse_object(self.as_str().as_bytes())
     }
 
+    pub(crate) fn if_canonical(json: &RawValue) -> Option<Self> {
+        json::kind_if_canonical(json.get()).map(|kind| Self { json: json.to_owned(), kind: kind.into() })
+    }
+
     pub(crate) fn deserialize_member<'de, D: Deserializer<'de>>(
         deserializer: D,
     ) -> Result<Option<Self>, D::Error> {

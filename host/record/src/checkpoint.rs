@@ -28,6 +28,7 @@ impl Checkpoint {
     pub const PURPOSE: &str = "checkpoint";
 
     /// A checkpoint that nobody has signed yet.
+    #[doc(hidden)]
     pub fn new(origin: &str, size: u64, root: [u8; 32]) -> Self {
         let text = format!("{origin}\n{size}\n{}\n", BASE64.encode(root));
         Self { origin: origin.into(), size, root, text, signatures: Vec::new() }
@@ -55,18 +56,21 @@ impl Checkpoint {
 
     /// Adds the origin's signature over [`text`](Self::text).
     #[must_use]
+    #[doc(hidden)]
     pub fn signed(self, key: &PublicKey, signature: &Signature) -> Self {
         let key = NoteKey::log(&self.origin, *key);
         self.with_signature(&key, signature.as_bytes())
     }
 
     /// What a witness signs to say that it saw this checkpoint at `time`, in Unix seconds.
+    #[doc(hidden)]
     pub fn cosigned_text(&self, time: u64) -> String {
         format!("cosignature/v1\ntime {time}\n{}", self.text)
     }
 
     /// Adds a witness's signature over [`cosigned_text`](Self::cosigned_text).
     #[must_use]
+    #[doc(hidden)]
     pub fn cosigned(self, witness: &NoteKey, time: u64, signature: &Signature) -> Self {
         self.with_signature(witness, &[&time.to_be_bytes()[..], signature.as_bytes()].concat())
     }

@@ -67,6 +67,7 @@ impl Claim {
 
 impl ClaimValue {
     /// Reads a JSON value as a claim of type `kind`.
+    #[doc(hidden)]
     pub fn from_json(kind: ClaimType, value: &Value) -> Option<Self> {
         let text = |value: &Value| value.as_str().map(str::to_owned);
         Some(match kind {

@@ -186,6 +186,7 @@ enum Kind {
 
 impl DecisionBody {
     /// A body with no parties or claims yet, which denies until it is told otherwise.
+    #[doc(hidden)]
     pub fn new(phase: Phase, commitment: Hash, policy_hash: Hash) -> Self {
         Self {
             action: String::new(),
@@ -239,6 +240,7 @@ impl Decision {
 
 impl AuditorRun {
     /// An auditor that has not been called.
+    #[doc(hidden)]
     pub fn new(id: impl Into<String>, version: impl Into<String>, digest: Digest) -> Self {
         Self {
             digest,

@@ -108,6 +108,7 @@ encoded! {
 impl Hash {
     /// The hash of `tag` followed by `bytes`. Each use has its own tag, so that no hash can be
     /// passed off as another kind.
+    #[doc(hidden)]
     pub fn tagged(tag: &str, bytes: &[u8]) -> Self {
         Self(blake3::Hasher::new().update(tag.as_bytes()).update(bytes).finalize().into())
     }
@@ -141,12 +142,21 @@ impl Opening {
 }
 
 fn write_hex(bytes: &[u8; 32], f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    f.write_str(&blake3::Hash::from(*bytes).to_hex())
+    let digit = |nibble: u8| nibble + if nibble < 10 { b'0' } else { b'a' - 10 };
+    let digits = bytes.map(|byte| [digit(byte >> 4), digit(byte & 15)]);
+    f.write_str(str::from_utf8(digits.as_flattened()).map_err(|_| fmt::Error)?)
 }
 
+/// It takes no branch on a digit, since a hash's digits cannot be predicted.
 fn read_hex(text: &str) -> Option<[u8; 32]> {
-    let lowercase = !text.bytes().any(|byte| byte.is_ascii_uppercase());
-    blake3::Hash::from_hex(text).ok().filter(|_| lowercase).map(Into::into)
+    let digits: &[u8; 64] = text.as_bytes().try_into().ok()?;
+    let is_hex =
+        digits.iter().fold(true, |all, digit| all & (digit.is_ascii_digit() | (b'a'..=b'f').contains(digit)));
+    let (nibble, mut bytes) = (|digit: u8| (digit & 15) + 9 * (digit >> 6), [0; 32]);
+    for (byte, &[high, low]) in bytes.iter_mut().zip(digits.as_chunks().0) {
+        *byte = nibble(high) << 4 | nibble(low);
+    }
+    is_hex.then_some(bytes)
 }
 
 fn write_base64(bytes: &[u8], f: &mut fmt::Formatter<'_>) -> fmt::Result {

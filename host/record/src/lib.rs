@@ -23,11 +23,13 @@ mod encoded;
 mod fault;
 mod fleet;
 pub mod json;
+#[doc(hidden)]
 pub mod merkle;
 mod note_key;
 mod passport;
 mod proof;
 mod record;
+mod signature;
 mod timestamp;
 mod verifier;
 
@@ -39,6 +41,7 @@ pub use decision::{AuditorRun, AuditorStatus, Decision, DecisionBody, Limits, Ph
 pub use encoded::{Digest, FormatError, Hash, Opening, PublicKey, Signature};
 pub use fault::{Fault, VerifyError};
 pub use fleet::{FleetVerifier, VerifiedFleet};
+pub use merkle::Node;
 pub use note_key::NoteKey;
 pub use passport::{Check, CheckStatus, PassportReport, Trust};
 pub use proof::{ConsistencyProof, InclusionProof};

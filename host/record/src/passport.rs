@@ -135,6 +135,7 @@ impl PassportReport {
     /// Puts the checks of a hardware report in place of the one that says it was not checked. The
     /// trust is [`Trust::Hardware`] only if every one of them passed, but for a `tcb` that did not run.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_hardware(mut self, checks: impl IntoIterator<Item = Check>) -> Self {
         self.checks.retain(|check| !check.name.starts_with(HARDWARE));
         self.checks.extend(
@@ -243,6 +244,7 @@ impl PassportReport {
 
 impl Check {
     /// `passed` is `None` for a check that did not run.
+    #[doc(hidden)]
     pub fn new(name: &str, passed: Option<bool>, detail: impl Into<String>) -> Self {
         let status = passed.map_or(CheckStatus::NotRun, |passed| {
             if passed { CheckStatus::Passed } else { CheckStatus::Failed }

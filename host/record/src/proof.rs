@@ -46,6 +46,7 @@ impl InclusionProof {
     pub const RECEIPT_PURPOSE: &str = "receipt";
 
     /// A proof from its parts, which are not checked here.
+    #[doc(hidden)]
     pub fn new(record: Record, binding: Record, path: Vec<Node>, checkpoint: Checkpoint) -> Self {
         Self { record, binding, path, checkpoint }
     }
@@ -64,6 +65,7 @@ impl InclusionProof {
 
     /// The same proof as a COSE receipt (RFC 9942), whose entry is the 32 bytes of the record's
     /// `ar_hash`. `sign` signs with the key for [`RECEIPT_PURPOSE`](Self::RECEIPT_PURPOSE).
+    #[doc(hidden)]
     pub fn receipt<E>(&self, sign: impl FnOnce(&[u8]) -> Result<Signature, E>) -> Result<Vec<u8>, E> {
         let encode = |value: Cbor| {
             let mut bytes = Vec::new();
@@ -100,6 +102,7 @@ impl InclusionProof {
 
 impl ConsistencyProof {
     /// A proof from its parts, which are not checked here.
+    #[doc(hidden)]
     pub fn new(old: u64, path: Vec<Node>, checkpoint: Checkpoint) -> Self {
         Self { old, path, checkpoint }
     }

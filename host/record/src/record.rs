@@ -5,8 +5,10 @@ use std::ops::Deref;
 
 use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 
 use crate::json::{self, JsonError, MAX_SAFE_INTEGER};
+use crate::signature::verify_each;
 use crate::{Body, Fault, Hash, PublicKey, Signature, Timestamp, VerifyError};
 
 /// One sealed link of a chain. Parsing proves nothing: see [`Record::check`] and
@@ -62,10 +64,11 @@ impl Record {
 
     /// Parses one record. Unknown fields and duplicate keys are errors.
     pub fn from_json(json: &[u8]) -> Result<Self, JsonError> {
-        json::parse_object(json)
+        Self::with_canonical_body(json).map_or_else(|| json::parse_object(json), Ok)
     }
 
     /// Puts a record together from what a signer returns: `header` is the JSON that `ar_hash` covers.
+    #[doc(hidden)]
     pub fn assemble(
         header: &str,
         body: Body,
@@ -79,19 +82,18 @@ impl Record {
 
     /// Checks the record on its own: its body, hash and signature. Records can be checked in parallel.
     pub fn check(self) -> Result<CheckedRecord, VerifyError> {
-        let fault = if self.schema_version != Self::SCHEMA_VERSION {
-            Fault::UnknownSchema(self.schema_version)
-        } else if self.body.as_ref().is_some_and(|body| body.hash() != self.body_hash) {
-            Fault::BodyAltered
-        } else if self.sequence.max(self.chain_depth) > MAX_SAFE_INTEGER || self.header_hash() != self.ar_hash
-        {
-            Fault::HeaderAltered
-        } else if !self.public_key.verifies(self.ar_hash.as_bytes(), &self.signature) {
-            Fault::BadSignature
-        } else {
-            return Ok(CheckedRecord(self));
-        };
-        Err(VerifyError { sequence: Some(self.sequence), fault })
+        let [is_signed] = verify_each([Some(self.signed())]);
+        self.check_with(is_signed)
+    }
+
+    /// The same as [`check`](Self::check) on each, for a little less work.
+    #[doc(hidden)]
+    pub fn check_all(records: Vec<Self>) -> impl Iterator<Item = Result<CheckedRecord, VerifyError>> {
+        const GROUP: usize = 32;
+        let verify =
+            |group: &[Self]| verify_each::<GROUP>(std::array::from_fn(|at| group.get(at).map(Self::signed)));
+        let answers: Vec<_> = records.chunks(GROUP).flat_map(verify).collect();
+        records.into_iter().zip(answers).map(|(record, is_signed)| record.check_with(is_signed))
     }
 
     /// The body's kind, unless the body was erased.
@@ -107,6 +109,53 @@ impl Record {
         }
         let declared = self.body.as_ref().and_then(|body| body.parse::<Declared>().ok());
         declared.map(|declared| declared.references).unwrap_or_default()
+    }
+
+    fn signed(&self) -> (&PublicKey, &[u8], &Signature) {
+        (&self.public_key, self.ar_hash.as_bytes(), &self.signature)
+    }
+
+    fn check_with(self, is_signed: bool) -> Result<CheckedRecord, VerifyError> {
+        let fault = if self.schema_version != Self::SCHEMA_VERSION {
+            Fault::UnknownSchema(self.schema_version)
+        } else if self.body.as_ref().is_some_and(|body| body.hash() != self.body_hash) {
+            Fault::BodyAltered
+        } else if self.sequence.max(self.chain_depth) > MAX_SAFE_INTEGER || self.header_hash() != self.ar_hash
+        {
+            Fault::HeaderAltered
+        } else if !is_signed {
+            Fault::BadSignature
+        } else {
+            return Ok(CheckedRecord(self));
+        };
+        Err(VerifyError { sequence: Some(self.sequence), fault })
+    }
+
+    /// The quick way, for a record as podseal writes it. Anything else is left to the full parser.
+    fn with_canonical_body(json: &[u8]) -> Option<Self> {
+        #[derive(Deserialize)]
+        #[serde(remote = "Record", deny_unknown_fields)]
+        struct Written {
+            schema_version: String,
+            attester: String,
+            public_key: PublicKey,
+            timestamp: Timestamp,
+            sequence: u64,
+            chain_depth: u64,
+            ar_references: Vec<Hash>,
+            #[serde(default, deserialize_with = "canonical")]
+            body: Option<Body>,
+            body_hash: Hash,
+            ar_hash: Hash,
+            signature: Signature,
+        }
+        fn canonical<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Body>, D::Error> {
+            let body = Body::if_canonical(<&RawValue>::deserialize(deserializer)?);
+            body.map(Some).ok_or_else(|| de::Error::custom("not canonical"))
+        }
+        let text = str::from_utf8(json).ok().filter(|text| text.starts_with('{'))?;
+        let mut parser = serde_json::Deserializer::from_str(text);
+        Written::deserialize(&mut parser).ok().filter(|_| parser.end().is_ok())
     }
 
     fn header_hash(&self) -> Hash {

@@ -21,6 +21,7 @@ impl Timestamp {
     }
 
     /// Reads a time as people write one: RFC 3339, or a date or a time with no zone, taken as UTC.
+    #[doc(hidden)]
     pub fn parse_lenient(text: &str) -> Result<Self, FormatError> {
         let in_utc = || jiff::tz::Offset::UTC.to_timestamp(text.parse()?);
         let time = text.parse::<jiff::Timestamp>().or_else(|_| in_utc());

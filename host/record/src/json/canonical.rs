@@ -22,6 +22,21 @@ pub fn exact_object<'a>(members: impl IntoIterator<Item = (&'a str, &'a Value)>)
     writer.text
 }
 
+/// How many bytes come before the first quote, backslash or control character. It takes eight at a time.
+pub fn unescaped_length(text: &[u8]) -> usize {
+    const EACH: u64 = u64::MAX / 255;
+    let (words, tail) = text.as_chunks();
+    for (index, word) in words.iter().map(|&word| u64::from_le_bytes(word)).enumerate() {
+        // A byte's top bit is set if it is below `bound`. Borrows disturb only the bytes after the first such.
+        let below = |word: u64, bound: u64| word.wrapping_sub(EACH * bound) & !word & (EACH << 7);
+        let equal = |byte: u8| below(word ^ (EACH * u64::from(byte)), 1);
+        if let found @ 1.. = below(word, 0x20) | equal(b'"') | equal(b'\\') {
+            return 8 * index + found.trailing_zeros() as usize / 8;
+        }
+    }
+    8 * words.len() + tail.iter().take_while(|byte| !matches!(byte, ..0x20 | b'"' | b'\\')).count()
+}
+
 struct Writer {
     text: String,
     exact_integers: bool,
@@ -73,9 +88,9 @@ impl Writer {
         self.text.reserve(text.len() + 2);
         self.text.push('"');
         let mut rest = text;
-        while let Some(at) = rest.bytes().position(|byte| byte < 0x20 || byte == b'"' || byte == b'\\') {
-            let (plain, special) = rest.split_at(at);
-            let (special, after) = special.split_at(1);
+        while let (plain, special) = rest.split_at(unescaped_length(rest.as_bytes()))
+            && let Some((special, after)) = special.split_at_checked(1)
+        {
             self.text.push_str(plain);
             match special {
                 "\"" => self.text.push_str("\\\""),

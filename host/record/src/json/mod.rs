@@ -1,8 +1,10 @@
 //! JSON with one meaning: a strict reader, and the canonical form of RFC 8785.
 
 mod canonical;
+mod plain;
 mod strict;
 
 pub use canonical::canonical;
 pub(crate) use canonical::{MAX_SAFE_INTEGER, exact_object};
+pub(crate) use plain::kind_if_canonical;
 pub use strict::{JsonError, MAX_DEPTH, member, parse, parse_object};

@@ -30,6 +30,7 @@ pub fn parse(json: &[u8]) -> Result<Value, JsonError> {
 }
 
 /// Parses a JSON object into a struct whose free-form fields are read with [`member`].
+#[doc(hidden)]
 pub fn parse_object<T: DeserializeOwned>(json: &[u8]) -> Result<T, JsonError> {
     // Serde would also fill a struct from an array, by position.
     if !json.trim_ascii_start().starts_with(b"{") {
@@ -41,6 +42,7 @@ pub fn parse_object<T: DeserializeOwned>(json: &[u8]) -> Result<T, JsonError> {
 
 /// For `#[serde(deserialize_with)]`: reads one member of a top-level object as [`parse`] would.
 /// `null` reads as absent.
+#[doc(hidden)]
 pub fn member<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Value>, D::Error> {
     let value = Strict { levels: MAX_DEPTH - 1 }.deserialize(deserializer)?;
     Ok(Some(value).filter(|value| !value.is_null()))
@@ -49,6 +51,7 @@ pub fn member<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Value
 impl JsonError {
     /// The same error, for a text that starts at `line` and `column` of a larger one.
     #[must_use]
+    #[doc(hidden)]
     pub fn within(mut self, line: usize, column: usize) -> Self {
         if self.line == 1 {
             self.column += column.saturating_sub(1);

@@ -1,10 +1,14 @@
+use std::sync::LazyLock;
+
 use podseal_record::json::{self, canonical};
 use podseal_record::{
-    AuditorRun, Body, Claim, ClaimValue, DecisionBody, Digest, Hash, Opening, Phase, Reference, Score,
-    Timestamp,
+    AuditorRun, Body, Claim, ClaimValue, DecisionBody, Digest, Hash, Opening, Phase, Record, Reference,
+    Score, Timestamp,
 };
 use proptest::prelude::*;
 use serde_json::{Value, json};
+
+use crate::forger::Forger;
 
 fn any_json() -> impl Strategy<Value = Value> {
     let leaf = prop_oneof![
@@ -20,6 +24,21 @@ fn any_json() -> impl Strategy<Value = Value> {
             prop::collection::vec(("(?s).{0,4}", inner), 0..6).prop_map(Value::from_iter),
         ]
     })
+}
+
+/// `Deserialize` always builds the body's tree, and `from_json` only when it must.
+fn assert_reads_the_same(body: &str) {
+    static LINE: LazyLock<String> = LazyLock::new(|| {
+        let mut record = Forger::honest().records.remove(1);
+        record["body"] = "BODY".into();
+        record.to_string()
+    });
+    let line = LINE.replace("\"BODY\"", body);
+    let parts = |record: Record| (record.kind().map(str::to_owned), record);
+    assert_eq!(
+        Record::from_json(line.as_bytes()).ok().map(parts),
+        serde_json::from_str(&line).ok().map(parts)
+    );
 }
 
 #[test]
@@ -68,6 +87,23 @@ proptest! {
     #![proptest_config(crate::seeded(256))]
 
     #[test]
+    fn a_body_reads_the_same_by_the_quick_way_however_it_is_spelled(
+        value in any_json(),
+        number in r"-?(0|[1-9][0-9]{0,17})(\.[0-9]{1,8})?(e-?[0-9])?|-?0(\.[01]{1,8})?",
+        text in r#"([a~é🦭～]|\\["\\/bn]|\\u00[0467][1af]){0,3}"#,
+        names in prop::collection::vec(r#"[ab🦭～]|\\u0061"#, 2),
+        levels in 61..65_usize,
+    ) {
+        let nested = ["[".repeat(levels), "]".repeat(levels)].concat();
+        let members = format!(r#"{{"{}":1,"{}":2}}"#, names[0], names[1]);
+        for member in [canonical(&value), value.to_string(), format!("{value:#}"), number, format!("\"{text}\""), members, nested] {
+            assert_reads_the_same(&format!(r#"{{"kind":"note","z":{member}}}"#));
+            assert_reads_the_same(&format!(r#"{{"kind":{member}}}"#));
+            assert_reads_the_same(&format!(r#"{{"a":{{"kind":"note"}},"z":{member}}}"#));
+        }
+    }
+
+    #[test]
     fn the_canonical_form_is_a_fixed_point(value in any_json()) {
         prop_assert_eq!(&json::parse(format!("{value:#}").as_bytes()).unwrap(), &value);
         let text = canonical(&value);
@@ -79,6 +115,11 @@ proptest! {
         if let Ok(value) = json::parse(text.as_bytes()) {
             prop_assert_eq!(value, serde_json::from_str::<Value>(&text).unwrap());
         }
+    }
+
+    #[test]
+    fn a_long_string_is_escaped_as_serde_escapes_it(text in r#"([ !#\[\]\x7fé🦭]{0,20}["\\\x00\n\x1f]?){0,4}"#) {
+        prop_assert_eq!(canonical(&json!(text)), json!(text).to_string());
     }
 
     #[test]
