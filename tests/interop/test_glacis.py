@@ -76,7 +76,7 @@ def check_signed(value, key):
 
 def check_receipt(receipt, trusted):
     head, proof = receipt["treeHead"], receipt["merkleProof"]
-    check_signed(receipt["attestation"], receipt["sidecarKey"])
+    check_signed(receipt["attestation"], receipt["sidecarPublicKey"])
     for signed in receipt, head:
         assert signed["publicKey"] in trusted
         check_signed(signed, signed["publicKey"])

@@ -23,7 +23,7 @@ pub struct CaseRequest {
 
 /// Returns the file's text too, for pointing at a case later.
 pub fn read<T: DeserializeOwned>(path: &Path, help: &str) -> Result<(T, String)> {
-    let text = podseal::input::read_text(path, MAX_FILE_BYTES)?;
+    let text = podseal::internal::read_text(path, MAX_FILE_BYTES)?;
     let written = toml::from_str(&text).map_err(|error| {
         let offset = error.span().map_or(0, |span| span.start);
         let help = if line_at(&text, offset).contains(LOOK_ALIKES) { RETYPE } else { help };

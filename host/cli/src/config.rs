@@ -180,7 +180,7 @@ impl File {
         else {
             return Ok(Self::default());
         };
-        let text = podseal::input::read_text(&path, MAX_FILE_BYTES)?;
+        let text = podseal::internal::read_text(&path, MAX_FILE_BYTES)?;
         let table = text.parse().map_err(|error: toml::de::Error| {
             Diagnostic::new(error.message()).at(
                 &path.to_string_lossy(),

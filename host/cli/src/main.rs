@@ -15,6 +15,9 @@ use std::process::ExitCode;
 use clap::Parser;
 use commands::Command;
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const EXAMPLES: &str = "\
 Examples:
   podseal attest requests.jsonl

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use podseal::internal::Workbench;
 use podseal::record::{Checkpoint, PublicKey};
-use podseal::tools::Workbench;
 use podseal::{Attester, AuditorConfig, Builder, Identity, Ledger, Rules};
 use podseal_server::lucid;
 
@@ -215,7 +215,7 @@ pub fn auditor(text: &str) -> Result<AuditorConfig, String> {
 
 /// A key in base64, or a file that holds one.
 pub fn public_key(text: &str) -> Result<PublicKey, String> {
-    let from_file = || podseal::input::read_text(Path::new(text), 1024).ok()?.trim().parse().ok();
+    let from_file = || podseal::internal::read_text(Path::new(text), 1024).ok()?.trim().parse().ok();
     text.trim().parse().or_else(|error: podseal::record::FormatError| from_file().ok_or(error.to_string()))
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use podseal::input::read_text;
+use podseal::internal::read_text;
 use podseal::{Diagnostic, PassportSettings};
 use serde::Deserialize;
 

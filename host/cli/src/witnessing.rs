@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use podseal::input::{printable, read_text};
+use podseal::internal::{printable, read_text};
 use podseal::record::{Checkpoint, FormatError, NoteKey, Timestamp};
 use podseal_server::{Provider, Witnesses};
 

@@ -112,11 +112,13 @@ impl Error {
 
 impl Diagnostic {
     /// A fault with no place or help yet.
+    #[doc(hidden)]
     pub fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), place: None, help: None }
     }
 
     /// A fault in the JSON of `file`.
+    #[doc(hidden)]
     pub fn json(file: &str, error: JsonError) -> Self {
         let place =
             Place { file: file.into(), line: error.line, column: error.column, excerpt: String::new() };
@@ -125,12 +127,14 @@ impl Diagnostic {
 
     /// Says what to do.
     #[must_use]
+    #[doc(hidden)]
     pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
 
     /// Points at the byte `offset` of `text`, which is the content of `file`.
     #[must_use]
+    #[doc(hidden)]
     pub fn at(self, file: &str, text: &str, offset: usize) -> Self {
         let (before, _) = text.split_at(text.floor_char_boundary(offset));
         let line = before.matches('\n').count() + 1;

@@ -75,12 +75,14 @@ impl Identity {
     }
 
     /// The key with which this attester cosigns as a witness of other chains.
+    #[doc(hidden)]
     pub fn witness_key(&self) -> Result<NoteKey, Error> {
         Ok(NoteKey::witness(&self.name, self.purpose_key(WITNESS_PURPOSE)?))
     }
 
     /// Adds a cosignature under [`witness_key`](Self::witness_key). It vouches that `checkpoint`
     /// extends every one cosigned before, which the caller must have checked and stored.
+    #[doc(hidden)]
     pub fn cosign(&self, checkpoint: Checkpoint) -> Result<Checkpoint, Error> {
         let time = crate::now().millis() / 1000;
         let (key, signature) = self.sign_any(WITNESS_PURPOSE, checkpoint.cosigned_text(time).as_bytes())?;
@@ -105,11 +107,13 @@ impl Identity {
     }
 
     /// The public key for a purpose: up to 64 of `a-z`, `0-9`, `_` and `-`.
+    #[doc(hidden)]
     pub fn purpose_key(&self, purpose: &str) -> Result<PublicKey, Error> {
         self.signer.lock().unwrap_or_else(PoisonError::into_inner).purpose_key(purpose)
     }
 
     /// Signs a foreign format inside the signer, with its purpose's own key, and says which key that is.
+    #[doc(hidden)]
     pub fn sign(&self, purpose: &str, message: &[u8]) -> Result<(PublicKey, Signature), Error> {
         if RESERVED_PURPOSES.contains(&purpose) {
             return Err(Error::InvalidRequest(format!("the purpose `{purpose}` is podseal's own")));

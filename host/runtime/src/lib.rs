@@ -23,7 +23,9 @@ mod error;
 mod event;
 mod examiner;
 mod identity;
-pub mod input;
+mod input;
+#[doc(hidden)]
+pub mod internal;
 mod ledger;
 mod meter;
 mod outcome;
@@ -35,7 +37,7 @@ mod sandbox;
 mod sealer;
 mod seed;
 mod signer;
-pub mod tools;
+mod tools;
 pub mod vrl;
 mod workers;
 
@@ -50,13 +52,13 @@ pub use error::{Diagnostic, Error, Place};
 pub use event::Event;
 pub use examiner::Rules;
 pub use identity::Identity;
-pub use ledger::{Inspection, Ledger, Query, Table};
+pub use ledger::{Inspection, Ledger, Query};
 pub use meter::StageTime;
 pub use outcome::{Outcome, Redacted};
 pub use passport::{ExternalProvider, Passport, PassportSettings};
 pub use podseal_record as record;
 pub use podseal_record::Verdict;
-pub use publisher::Publisher;
+
 pub use request::Request;
 
 #[cfg(doctest)]

@@ -113,11 +113,13 @@ impl Request {
     }
 
     /// The principal, as it was given.
+    #[doc(hidden)]
     pub fn given_principal(&self) -> Option<&str> {
         self.principal.as_deref()
     }
 
     /// The size of its content: the bytes of every string and key, and one for any other value.
+    #[doc(hidden)]
     pub fn content_bytes(&self) -> usize {
         self.content().map(|(_, value)| crate::content::weigh(value).unwrap_or(0)).sum()
     }

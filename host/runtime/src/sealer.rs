@@ -3,8 +3,9 @@
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
-use podseal_record::{Body, Hash, Record, Reference};
+use podseal_record::{Body, Hash, Record, Reference, Timestamp};
 use serde_json::{Value, json};
 use tokio::sync::{OwnedMutexGuard, oneshot};
 
@@ -16,6 +17,7 @@ use crate::{Error, Identity};
 const QUEUE: usize = 1024;
 /// Bounds how long the first record of a commit waits for the last.
 const MAX_GROUP: usize = 512;
+const CLOCK_JITTER: Duration = Duration::from_secs(1);
 
 /// Gives the evidence of a report that carries this hash.
 pub type Hardware =
@@ -63,6 +65,8 @@ struct Chain {
     signer: Option<Signer>,
     /// Where the ledger may end: its last known record, then those of a commit in doubt.
     possible_heads: Vec<Hash>,
+    /// The last reading of the clock.
+    clock: Timestamp,
 }
 
 impl Sealer {
@@ -81,6 +85,7 @@ impl Sealer {
             hardware,
             signer: None,
             possible_heads: Vec::new(),
+            clock: Timestamp::from_millis(0),
         };
         chain.signer = Some(chain.splice(artifacts)?);
         let (queue, jobs) = flume::bounded(QUEUE);
@@ -141,7 +146,8 @@ impl Chain {
         let mut signer = self.signer.take().map_or_else(|| self.splice(Vec::new()), Ok)?;
         let (bodies, indexes): (_, Vec<_>) =
             drafts.into_iter().map(|draft| ((draft.body, draft.references), draft.index)).unzip();
-        let records = self.meters.sign.time(|| signer.seal(bodies, crate::now()))?;
+        let now = self.read_clock();
+        let records = self.meters.sign.time(|| signer.seal(bodies, now))?;
         let entries =
             records.into_iter().zip(indexes).map(|(record, index)| Entry { record, index }).collect();
         let batch = Batch { entries, artifacts };
@@ -160,8 +166,10 @@ impl Chain {
             ));
         }
         self.possible_heads = Vec::from_iter(found);
+        self.clock = head.as_ref().map_or(self.clock, |head| head.timestamp);
         let mut signer = self.identity.unlock()?;
-        let mut records = vec![signer.bind(&self.identity.name, head.as_ref(), crate::now())?];
+        let now = self.read_clock();
+        let mut records = vec![signer.bind(&self.identity.name, head.as_ref(), now)?];
         if let Some((hardware, binding)) =
             self.hardware.as_ref().zip(records.first().and_then(|record| record.body.as_ref()?.key_binding()))
         {
@@ -178,6 +186,16 @@ impl Chain {
         let entries = records.into_iter().map(|record| Entry { record, index: Index::default() }).collect();
         self.commit(&Batch { entries, artifacts })?;
         Ok(signer)
+    }
+
+    /// The signer keeps one key's timestamps from going back, and order never rests on them anyway.
+    fn read_clock(&mut self) -> Timestamp {
+        let (before, now) = (self.clock, crate::now());
+        if now.after(CLOCK_JITTER) < before {
+            tracing::warn!("the clock has stepped back from {before} to {now}; records keep their order");
+        }
+        self.clock = now;
+        now
     }
 
     fn commit(&mut self, batch: &Batch) -> Result<(), Error> {

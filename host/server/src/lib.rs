@@ -1,15 +1,9 @@
 //! The podseal sidecar: a native API, proxies for model providers, an MCP gateway, a LiteLLM
 //! guardrail, GLACIS, Lucid and VARX, all thin translations over one [`podseal::Attester`].
 //!
-//! ```no_run
-//! use podseal_server::{Config, Server};
-//!
-//! # async fn serve(attester: podseal::Attester) -> Result<(), Box<dyn std::error::Error>> {
-//! let mut config = Config::default();
-//! config.openai = Some("https://api.openai.com/v1".parse()?);
-//! Server::bind(config).await?.run(attester, async { _ = tokio::signal::ctrl_c().await }).await;
-//! # Ok(()) }
-//! ```
+//! This crate is a part of the `podseal` command. Its routes are stable, and its Rust items are not
+//! public API: any release may change them.
+#![doc(hidden)]
 
 mod access;
 mod body;
@@ -24,6 +18,7 @@ mod metrics;
 mod native;
 mod pages;
 mod proxy;
+mod python_json;
 mod refusal;
 mod relay;
 mod server;
@@ -40,7 +35,7 @@ pub use access::{Scope, Token};
 pub use config::{Config, ConfigError, Listen, Provider, StreamMode, Tls};
 pub use mcp::serve_stdio;
 pub use server::Server;
-pub use upstream::http_client;
+pub use upstream::{http_client, install_cryptography};
 pub use witness::{WitnessError, Witnesses};
 
 #[cfg(test)]

@@ -50,8 +50,8 @@ pub fn cryptography() -> rustls::crypto::CryptoProvider {
 
 pub fn acceptor(tls: &Tls) -> Result<TlsAcceptor, ConfigError> {
     let (chain, key) = (
-        podseal::input::read_text(&tls.certificate, 1 << 20)?,
-        podseal::input::read_text(&tls.key, 1 << 20)?,
+        podseal::internal::read_text(&tls.certificate, 1 << 20)?,
+        podseal::internal::read_text(&tls.key, 1 << 20)?,
     );
     let build = || {
         let chain = CertificateDer::pem_slice_iter(chain.as_bytes())

@@ -1,5 +1,5 @@
 //! JSON as Python's `json.dumps(value, separators=(",", ":"), sort_keys=True)` writes it, which is
-//! what the SDK hashes and verifies.
+//! what the GLACIS and Lucid SDKs hash and verify.
 
 use std::fmt::Write;
 
@@ -21,7 +21,7 @@ pub fn canonical(value: &Value) -> String {
     }
 }
 
-fn string(text: &str) -> String {
+pub fn string(text: &str) -> String {
     let mut escaped = String::new();
     for unit in Value::from(text).to_string().encode_utf16() {
         match u8::try_from(unit) {

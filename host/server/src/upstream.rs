@@ -57,10 +57,15 @@ pub struct Answer {
     decoder: sse::Decoder,
 }
 
+/// HTTP clients take their TLS provider from the process.
+pub fn install_cryptography() {
+    _ = crate::listener::cryptography().install_default();
+}
+
 /// An HTTP client for `url` that follows no redirect, and uses no proxy to reach loopback.
 pub fn http_client(url: &str, read_timeout: Duration) -> Result<Client, ConfigError> {
     let url = url.parse::<Provider>()?.url;
-    _ = crate::listener::cryptography().install_default();
+    install_cryptography();
     let mut builder = Client::builder()
         .redirect(reqwest::redirect::Policy::none())
         .connect_timeout(CONNECT_TIMEOUT)
@@ -83,7 +88,7 @@ pub fn http_client(url: &str, read_timeout: Duration) -> Result<Client, ConfigEr
 impl Upstream {
     pub fn new(provider: &Provider, surface: Surface, timeout: Duration) -> Result<Self, ConfigError> {
         let credential = provider.key_file.as_deref().map(|path| {
-            let key = podseal::input::read_text(path, 16 << 10)?;
+            let key = podseal::internal::read_text(path, 16 << 10)?;
             let (name, value) = match surface {
                 Surface::Anthropic => (HeaderName::from_static("x-api-key"), key.trim().to_owned()),
                 _ => (header::AUTHORIZATION, format!("Bearer {}", key.trim())),

@@ -9,19 +9,6 @@ use serde::{Deserialize, Serialize};
 use crate::sources::{self, sha256};
 use crate::toolchain::Toolchain;
 
-const AUDITORS: &[&str] = &[
-    "arithmetic",
-    "grounding",
-    "injection",
-    "knowledge",
-    "patterns",
-    "pii",
-    "schema",
-    "secrets",
-    "sovereignty",
-    "temporal",
-    "toxicity",
-];
 const EMBEDDED: &str = "host/runtime/embedded";
 const WEB_VERIFIER: &str = "host/server/web/assets/verifier.wasm";
 const SIZE_LIMIT: u64 = 8 << 20;
@@ -47,7 +34,7 @@ pub struct Options {
 }
 
 struct Guest {
-    name: &'static str,
+    name: String,
     package: String,
     flags: &'static [&'static str],
     file: PathBuf,
@@ -64,11 +51,11 @@ struct Lock {
 
 pub fn run(options: &Options) -> Result<()> {
     let root = crate::workspace()?;
-    let mut guests = Guest::all(&root);
-    if let Some(unknown) = options.names.iter().find(|name| guests.iter().all(|guest| guest.name != *name)) {
+    let mut guests = Guest::all(&root)?;
+    if let Some(unknown) = options.names.iter().find(|name| guests.iter().all(|guest| guest.name != **name)) {
         bail!("there is no guest `{unknown}`");
     }
-    guests.retain(|guest| options.names.is_empty() || options.names.iter().any(|name| name == guest.name));
+    guests.retain(|guest| options.names.is_empty() || options.names.contains(&guest.name));
     for guest in &guests {
         let source = sources::hash(&root, &guest.package, guest.flags)?;
         match guest.current_lock(&source) {
@@ -80,31 +67,40 @@ pub fn run(options: &Options) -> Result<()> {
             None => guest.rebuild(&root, source)?,
         }
     }
-    let sizes = Guest::all(&root).into_iter().filter_map(|guest| guest.file.metadata().ok());
+    let sizes = Guest::all(&root)?.into_iter().filter_map(|guest| guest.file.metadata().ok());
     let total: u64 = sizes.map(|file| file.len()).sum();
     ensure!(total <= SIZE_LIMIT, "the guests take {total} bytes, over the limit of {SIZE_LIMIT}");
     Ok(())
 }
 
 impl Guest {
-    fn all(root: &Path) -> Vec<Self> {
-        let guest = |name, package, flags| Self {
-            name,
+    fn all(root: &Path) -> Result<Vec<Self>> {
+        let guest = |name: &str, package, flags| Self {
+            name: name.into(),
             package,
             flags,
             file: root.join(EMBEDDED).join(format!("{name}.wasm")),
             is_component: true,
         };
         let verifier = Self {
-            name: "verifier",
+            name: "verifier".into(),
             package: "podseal-web-verifier".into(),
             flags: WEB_VERIFIER_FLAGS,
             file: root.join(WEB_VERIFIER),
             is_component: false,
         };
-        let auditors =
-            AUDITORS.iter().map(|name| guest(name, format!("podseal-auditor-{name}"), AUDITOR_FLAGS));
-        auditors.chain([guest("signer", "podseal-signer".into(), SIGNER_FLAGS), verifier]).collect()
+        let mut guests = vec![guest("signer", "podseal-signer".into(), SIGNER_FLAGS), verifier];
+        for folder in root.join("guest-auditors").read_dir()? {
+            let folder = folder?;
+            let name = folder.file_name().to_string_lossy().into_owned();
+            let (package, manifest) = (format!("podseal-auditor-{name}"), folder.path().join("Cargo.toml"));
+            if fs::read_to_string(manifest).is_ok_and(|text| text.contains(&format!("name = \"{package}\"")))
+            {
+                guests.push(guest(&name, package, AUDITOR_FLAGS));
+            }
+        }
+        guests.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(guests)
     }
 
     /// The lock, if it matches both the sources and the component on disk.

@@ -1,5 +1,6 @@
 //! `cargo xtask`: the chores of working on podseal.
 
+mod api;
 mod guests;
 mod sources;
 mod toolchain;
@@ -13,6 +14,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Fail if the libraries' public items are not those listed in tests/surface
+    Api(api::Options),
     /// Rebuild the embedded signer, auditors and browser verifier whose sources changed
     Guests(guests::Options),
     /// Train the `injection` and `toxicity` models, and print their held-out figures
@@ -25,6 +28,7 @@ enum Task {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::Api(options) => api::run(&options),
         Task::Guests(options) => guests::run(&options),
         Task::Train { arguments } => train(&arguments),
     }
@@ -35,6 +39,10 @@ fn train(arguments: &[OsString]) -> anyhow::Result<()> {
     let mut cargo = Command::new("cargo");
     cargo.args(["run", "--quiet", "--package", "xtask-train", "--"]).args(arguments);
     std::process::exit(cargo.status()?.code().unwrap_or(1))
+}
+
+fn target(workspace: &Path) -> PathBuf {
+    std::env::var_os("CARGO_TARGET_DIR").map_or_else(|| workspace.join("target"), PathBuf::from)
 }
 
 /// The top of the workspace. Cargo names the package's folder at run time, which stays right when

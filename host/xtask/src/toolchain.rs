@@ -30,8 +30,7 @@ impl Toolchain {
     }
 
     pub fn build(&self, root: &Path, package: &str, flags: &[&str]) -> Result<Vec<u8>> {
-        let target = env::var_os("CARGO_TARGET_DIR").map_or_else(|| root.join("target"), PathBuf::from);
-        let target = target.join("guests");
+        let target = crate::target(root).join("guests");
         let mut cargo = Command::new(if self.debian { "/usr/bin/cargo" } else { "cargo" });
         cargo.current_dir(root).args([
             "build",

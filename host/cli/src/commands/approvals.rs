@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use podseal::input::{printable, read_text};
+use podseal::internal::{printable, read_text};
 use podseal::record::{Body, Record};
 use podseal::{ApprovalId, Error, Review, Risk};
 use reqwest::Method;

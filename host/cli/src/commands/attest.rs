@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use podseal::input::{Document, Documents, printable};
+use podseal::internal::{Document, Documents, printable};
 use podseal::{Attester, Error, Outcome, Request, Verdict};
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};

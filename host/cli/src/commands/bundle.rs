@@ -2,7 +2,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use podseal::input::{Documents, printable, read_text};
+use podseal::internal::{Documents, printable, read_text};
 use podseal::record::PublicKey;
 use podseal::vrl::{self, Format, Status};
 use podseal::{Diagnostic, Request};

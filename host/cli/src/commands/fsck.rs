@@ -2,7 +2,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use podseal::input::printable;
+use podseal::internal::printable;
 use podseal::record::{PublicKey, Verifier};
 use serde_json::json;
 

@@ -1,9 +1,10 @@
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::Write;
 use std::num::{NonZeroU32, NonZeroU64};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use podseal::internal::Documents;
 use podseal::record::{PublicKey, Record, json};
 use podseal_server::glacis::{self, Disclosure, Error, Pod, Rule, Service};
 use podseal_server::{Config, Provider};
@@ -13,7 +14,7 @@ use crate::CheckFailed;
 use crate::options::{self, Data, Input, Keys, duration, public_key};
 use crate::terminal::{self, GOOD, count};
 
-const MAX_LINE_BYTES: u64 = 16 << 20;
+const MAX_DOCUMENT_BYTES: usize = 16 << 20;
 
 const EXAMPLES: &str = r#"Examples:
   podseal glacis key --data service > service.pub
@@ -39,7 +40,7 @@ pub enum Glacis {
     /// Check receipts, or replies of the SDK's /v1/verify, offline
     #[command(after_help = EXAMPLES)]
     Verify {
-        /// One JSON document on each line, or - for standard input
+        /// Receipts as JSON or JSON Lines, or - for standard input
         file: PathBuf,
         #[command(flatten)]
         trust: Trust,
@@ -175,7 +176,7 @@ fn verify(file: &Path, trusted: &[PublicKey]) -> Result<()> {
 }
 
 fn audit(records: &Path, receipts: &Path, disclosure: &Path, trusted: &[PublicKey]) -> Result<()> {
-    let text = podseal::input::read_text(disclosure, MAX_LINE_BYTES)?;
+    let text = podseal::internal::read_text(disclosure, MAX_DOCUMENT_BYTES as u64)?;
     // The parser's message could quote the key.
     let disclosure: Disclosure = serde_json::from_str(&text)
         .ok()
@@ -195,7 +196,7 @@ fn audit(records: &Path, receipts: &Path, disclosure: &Path, trusted: &[PublicKe
         tally.l0, tally.l2
     )?;
     for sampling in disclosure.sampling() {
-        writeln!(out, "  {}", podseal::input::printable(&serde_json::to_string(sampling)?))?;
+        writeln!(out, "  {}", podseal::internal::printable(&serde_json::to_string(sampling)?))?;
     }
     let (pending, erased) = (count(tally.pending, "decision"), count(tally.erased, "erased record"));
     writeln!(
@@ -205,27 +206,9 @@ fn audit(records: &Path, receipts: &Path, disclosure: &Path, trusted: &[PublicKe
     Ok(out.flush()?)
 }
 
-/// The JSON on each line that is not blank.
 fn documents(path: &Path) -> Result<impl Iterator<Item = Result<Value, Error>> + use<>> {
     let Input { name, reader, .. } = Input::open(Some(path))?;
-    let (mut reader, mut number) = (BufReader::new(reader), 0);
-    Ok(std::iter::from_fn(move || {
-        loop {
-            let mut line = Vec::new();
-            number += 1;
-            let fault = match reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line) {
-                Ok(0) => return None,
-                Ok(length) if length as u64 == MAX_LINE_BYTES => "it is too long".into(),
-                Ok(_) if line.trim_ascii().is_empty() => continue,
-                Ok(_) => match json::parse(&line) {
-                    Ok(value) => return Some(Ok(value)),
-                    Err(error) => format!("expected one JSON document on each line: {error}"),
-                },
-                Err(error) => error.to_string(),
-            };
-            return Some(Err(Error::Malformed(format!("in `{name}`, line {number}: {fault}"))));
-        }
-    }))
+    Ok(Documents::new(reader, &name, MAX_DOCUMENT_BYTES).map(|document| Ok(document?.parse(json::parse)?)))
 }
 
 fn classify(error: Error) -> anyhow::Error {

@@ -1,7 +1,7 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use podseal::input::printable;
+use podseal::internal::printable;
 use podseal::record::Record;
 
 use crate::filter::Filter;

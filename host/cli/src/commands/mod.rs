@@ -5,6 +5,7 @@ mod attest;
 mod auditor;
 mod bundle;
 mod checkpoint;
+mod completions;
 mod copy;
 mod erase;
 mod export;
@@ -64,6 +65,7 @@ pub enum Command {
     Restore(copy::Restore),
     Migrate(copy::Migrate),
     Erase(erase::Erase),
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -97,6 +99,7 @@ impl Command {
             Self::Restore(command) => command.run(),
             Self::Migrate(command) => command.run(),
             Self::Erase(command) => block_on(command.run()),
+            Self::Completions(command) => command.run(),
         }
     }
 }

@@ -2,9 +2,8 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use podseal::input::printable;
+use podseal::internal::{PackWriter, Replay, printable};
 use podseal::record::{Limits, PublicKey};
-use podseal::tools::{PackWriter, Replay};
 use podseal::{Error, Ledger};
 use serde_json::json;
 

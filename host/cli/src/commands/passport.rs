@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, ensure};
-use podseal::input::{printable, read_bytes, read_text};
+use podseal::internal::{printable, read_bytes, read_text};
 use podseal::record::{CheckStatus, PassportReport, PublicKey, Trust, json};
 use podseal_tee::{Expectations, MinTcb};
 use serde_json::Value;

@@ -2,7 +2,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use podseal::input::printable;
+use podseal::internal::printable;
 use podseal::record::{Checkpoint, ConsistencyProof, InclusionProof, NoteKey, PublicKey};
 use serde_json::json;
 

@@ -5,9 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail, ensure};
 use indicatif::ProgressBar;
 use podseal::Request;
-use podseal::input::{Document, Documents, printable};
+use podseal::internal::{Document, Documents, Replay, Workbench, printable};
 use podseal::record::{Opening, Record, json};
-use podseal::tools::{Replay, Workbench};
 use serde::Deserialize;
 use serde_json::{Value, json};
 

@@ -2,7 +2,7 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result};
 use podseal::Ledger;
-use podseal::input::printable;
+use podseal::internal::printable;
 use podseal::record::{Body, DecisionBody, KeyBinding, Record};
 use serde_json::Value;
 

@@ -40,7 +40,7 @@ impl Witness {
         (config.listen, config.witness_for) =
             (vec![format!("witness={}", self.witness_listen).parse()?], self.log_key.clone());
         if let Some(path) = &self.log_keys {
-            for (line, number) in podseal::input::read_text(path, 16 << 20)?
+            for (line, number) in podseal::internal::read_text(path, 16 << 20)?
                 .lines()
                 .zip(1..)
                 .filter(|(line, _)| !line.trim().is_empty())

@@ -104,8 +104,13 @@ impl Attester {
             .map(|(request, repeat)| self.examine(&examiner, request, repeat))
             .collect();
         let (mut outcomes, mut fresh) = (Vec::with_capacity(jobs.len()), Vec::with_capacity(jobs.len()));
-        for job in jobs {
-            match job.await? {
+        // The last to be queued ends about last, so waiting for it first saves being woken for each.
+        let mut examined = Vec::with_capacity(jobs.len());
+        for job in jobs.into_iter().rev() {
+            examined.push(job.await);
+        }
+        for progress in examined.into_iter().rev() {
+            match progress? {
                 Progress::Repeated(outcome) => outcomes.push(Some(*outcome)),
                 Progress::Examined(pending) => {
                     outcomes.push(None);

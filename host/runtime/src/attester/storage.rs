@@ -83,6 +83,7 @@ impl Builder {
 
     /// Moves the data folder's SQLite chain to the PostgreSQL of [`ledger`](Self::ledger). The folder
     /// then refuses to write to SQLite again, since that would fork the chain. This blocks.
+    #[doc(hidden)]
     pub fn move_to_postgres(&self, mut progress: impl FnMut(u64)) -> Result<u64, Error> {
         if self.url.is_none() {
             return Err(Error::InvalidRequest("moving a ledger needs the URL of a PostgreSQL".into()));
@@ -110,7 +111,7 @@ impl Builder {
         let name = identity.name.clone();
         let ledger = database.create_chain(&name)?;
         known.is_none().then(|| identity.check_owns(&ledger)).transpose()?;
-        Ok(Taken { writer: ChainWriter::new(ledger.clone(), lock), ledger, identity, name })
+        Ok(Taken { writer: ChainWriter::new(ledger.clone(), lock).watermarked()?, ledger, identity, name })
     }
 
     /// Notes in the data folder that its chain is in PostgreSQL, once that chain has records.

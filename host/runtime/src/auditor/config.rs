@@ -74,6 +74,7 @@ impl AuditorConfig {
 
     /// Takes relative paths to be from `folder`, as those in a configuration file are.
     #[must_use]
+    #[doc(hidden)]
     pub fn relative_to(mut self, folder: &Path) -> Self {
         if self.built_in().is_none() && folder != Path::new("") {
             self.source = folder.join(&self.source);

@@ -98,15 +98,19 @@ impl<R: Read> Documents<R> {
         while !ended && self.peek()?.is_some() {
             let buffer = self.source.fill_buf().unwrap_or_default();
             let mut taken = 0;
-            for &byte in buffer {
+            while !ended && let Some(&byte) = buffer.get(taken) {
+                if self.position.column > 1
+                    && let text @ [_, ..] = extent.skim(buffer.split_at(taken).1)
+                {
+                    taken += text.len();
+                    self.position.advance_within_line(text);
+                    continue;
+                }
                 ended = extent.is_cut_short(byte, self.layout == Layout::Lines, self.position.column == 1);
                 if !ended {
                     taken += 1;
                     self.position.advance(byte);
                     ended = extent.closes(byte);
-                }
-                if ended {
-                    break;
                 }
             }
             document.json.extend(buffer.split_at(taken).0);
@@ -183,6 +187,11 @@ impl Position {
         self.after_return = byte == b'\r';
     }
 
+    fn advance_within_line(&mut self, text: &[u8]) {
+        let characters = || text.iter().filter(|&&byte| byte & 0xc0 != 0x80).count();
+        self.column += if text.is_ascii() { text.len() } else { characters() };
+    }
+
     fn fault(&self, name: &str, message: &str) -> Error {
         let Self { line, column, .. } = *self;
         let mut fault = Diagnostic::new(format!("line {line}, column {column}: {message}"));
@@ -192,6 +201,46 @@ impl Position {
 }
 
 impl Extent {
+    /// Takes the start of `rest`, up to an escape, a control character, or a bracket that would end the
+    /// object. It does what [`closes`](Self::closes) would for each byte, with no branch on quotes.
+    fn skim<'a>(&mut self, rest: &'a [u8]) -> &'a [u8] {
+        /// A change of depth, or one that no depth can take, for each byte outside a string and inside one.
+        const STEPS: [[i8; 2]; 256] = {
+            let (mut steps, mut byte) = ([[0; 2]; 256], 0);
+            #[expect(clippy::indexing_slicing, reason = "this runs in the compiler")]
+            while byte < 256 {
+                steps[byte] = match byte as u8 {
+                    ..0x20 | b'\\' => [i8::MAX; 2],
+                    b'{' | b'[' => [1, 0],
+                    b'}' | b']' => [-1, 0],
+                    _ => [0; 2],
+                };
+                byte += 1;
+            }
+            steps
+        };
+        let (mut depth, mut in_string) = (self.depth, self.in_string);
+        let stops = |&byte: &u8| {
+            let step = STEPS.get(usize::from(byte)).and_then(|steps| steps.get(usize::from(in_string)));
+            let next = depth.wrapping_add_signed(step.copied().unwrap_or(i8::MAX).into());
+            let stops = !(1..=MAX_DEPTH).contains(&next);
+            if !stops {
+                (depth, in_string) = (next, in_string ^ (byte == b'"'));
+            }
+            stops
+        };
+        let length = if self.escaped || self.depth == 0 {
+            0
+        } else {
+            rest.iter().position(stops).unwrap_or(rest.len())
+        };
+        let text = rest.split_at(length).0;
+        (self.depth, self.in_string) = (depth, in_string);
+        self.last_token =
+            if in_string { b'"' } else { text.trim_ascii_end().last().copied().unwrap_or(self.last_token) };
+        text
+    }
+
     /// Whether `byte` cannot belong to this object, which was therefore never closed.
     fn is_cut_short(&self, byte: u8, one_line: bool, starts_line: bool) -> bool {
         match byte {

@@ -33,8 +33,9 @@ struct Walk {
 }
 
 impl Ledger {
-    /// Verifies the chain, and checks its tree, its indexes, its artifacts and that every erasure was
-    /// recorded. Without a `verifier`, it trusts whichever identity began the chain. It changes nothing.
+    /// Verifies the chain, and checks its tree, its indexes, its artifacts, its watermark, and that every
+    /// erasure was recorded. Without a `verifier`, it trusts whichever identity began the chain. It
+    /// changes nothing.
     pub fn inspect(&self, verifier: Option<Verifier>, mut progress: impl FnMut(u64)) -> Inspection {
         let verifier = match verifier.map_or_else(|| self.verifier(), Ok) {
             Ok(verifier) => verifier,
@@ -66,6 +67,7 @@ impl Ledger {
         let select =
             "SELECT sequence, record, hash_prefix, time, kind, outcome, principal, nodes FROM records
                       WHERE {chain} AND sequence >= $1 AND sequence < $2 ORDER BY sequence LIMIT 256";
+        walk.faults.extend(self.check_watermark().err().as_ref().map(cause));
         let size = self.size()?;
         while walk.tree.size() < size {
             let rows = self.query(select, vec![walk.tree.size().into(), size.into()])?;

@@ -10,10 +10,11 @@ mod retention;
 mod sql;
 mod sqlite;
 mod table;
+mod watermark;
 mod writer;
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use copy::named_artifacts;
@@ -40,6 +41,8 @@ pub struct Ledger {
 }
 
 pub struct Database {
+    /// The data folder, which a chain in PostgreSQL has too.
+    folder: PathBuf,
     readers: Pool,
     /// Absent if it was opened only to be read.
     writers: Option<Pool>,
@@ -100,7 +103,7 @@ impl Database {
             ),
             None => sqlite::open(data, writes),
             #[cfg(feature = "postgres")]
-            Some(url) => postgres::open(url, writes),
+            Some(url) => postgres::open(data, url, writes),
             #[cfg(not(feature = "postgres"))]
             Some(_) => {
                 fault("this build cannot use PostgreSQL".into(), "turn on podseal's `postgres` feature")

@@ -57,11 +57,13 @@ impl Ledger {
     }
 
     /// The record whose `ar_hash` starts with `prefix`, if exactly one does.
+    #[doc(hidden)]
     pub fn find(&self, prefix: &[u8]) -> Result<Option<Record>, Error> {
         self.find_where("{chain}", prefix)
     }
 
     /// The record with this `ar_hash` in any chain of the database, and that chain.
+    #[doc(hidden)]
     pub fn locate(&self, ar_hash: &Hash) -> Result<Option<(Record, Self)>, Error> {
         let Some(record) = self.find_where("true", ar_hash.as_bytes())? else { return Ok(None) };
         Ok(self.database.chain(Some(&record.attester))?.map(|ledger| (record, ledger)))

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::types::{Assign, ValueRef};
-use rusqlite::{Connection, OpenFlags, ToSql, params_from_iter};
+use rusqlite::{Connection, OpenFlags, ToSql, ffi, params_from_iter};
 
 use super::Database;
 use super::sql::{Cell, Mode, Pool, Row, Session};
@@ -55,7 +55,12 @@ pub fn open(data: &Path, writes: bool) -> Result<Database, Error> {
         Pool::new(size, Box::new(move || Ok(Box::new(Sqlite::connect(&path, writes)?.0))))
     };
     // With one connection for all writes, they queue here in order and not in SQLite's back-off.
-    Ok(Database { readers: pool(READERS, false), writers: writes.then(|| pool(1, true)), server: None })
+    Ok(Database {
+        folder: data.into(),
+        readers: pool(READERS, false),
+        writers: writes.then(|| pool(1, true)),
+        server: None,
+    })
 }
 
 impl Sqlite {
@@ -74,7 +79,7 @@ impl Sqlite {
             let found: (i32, usize, usize) = connection.query_row(sql, [], |row| row.try_into())?;
             Ok::<_, rusqlite::Error>((connection, found))
         };
-        let (mut connection, version) = match open().map_err(|error| failed(path, error))? {
+        let (mut connection, version) = match open().map_err(|error| refused(path, error))? {
             (connection, (0, 0, 0)) => (connection, 0),
             (connection, (APPLICATION_ID, version, _)) if version <= MIGRATIONS.len() => {
                 (connection, version)
@@ -85,7 +90,7 @@ impl Sqlite {
             _ => return Err(failed(path, "the file is not a podseal ledger")),
         };
         if writes {
-            migrate(&mut connection, version).map_err(|error| failed(path, error))?;
+            migrate(&mut connection, version).map_err(|error| refused(path, error))?;
         }
         Ok((Self { path: path.into(), connection, has_failed: false }, version))
     }
@@ -100,7 +105,7 @@ impl Sqlite {
             .prepare_cached(&sql.replace('$', "?"))
             .and_then(|mut statement| work(&mut statement));
         self.has_failed |= result.is_err();
-        result.map_err(|error| failed(&self.path, error))
+        result.map_err(|error| refused(&self.path, error))
     }
 }
 
@@ -114,7 +119,9 @@ fn migrate(connection: &mut Connection, version: usize) -> rusqlite::Result<()> 
         transaction.pragma_update(None, "user_version", done + 1)?;
         transaction.commit()?;
     }
-    Ok(())
+    // After a failed sync, the kernel can go on showing pages of the log that never reached the disk.
+    // Commits appended to such a log would all be lost with it, so it is emptied first.
+    connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")
 }
 
 impl Session for Sqlite {
@@ -162,6 +169,18 @@ impl ToSql for Cell {
             Self::Bytes(bytes) => slot.assign_transient_blob(bytes),
         }
     }
+}
+
+/// SQLite has one message for every failure of the disk.
+fn refused(path: &Path, error: rusqlite::Error) -> Error {
+    let detail = match error.sqlite_error().map(|error| error.extended_code.get()) {
+        Some(ffi::SQLITE_IOERR_WRITE | ffi::SQLITE_IOERR_TRUNCATE) => ": a write failed",
+        Some(ffi::SQLITE_IOERR_FSYNC | ffi::SQLITE_IOERR_DIR_FSYNC) => ": a sync failed",
+        Some(ffi::SQLITE_IOERR_READ | ffi::SQLITE_IOERR_SHORT_READ) => ": a read failed",
+        Some(ffi::SQLITE_IOERR_SHMSIZE) => ": a write failed, most likely because the disk is full",
+        _ => "",
+    };
+    failed(path, format_args!("{error}{detail}"))
 }
 
 fn failed(path: &Path, cause: impl std::fmt::Display) -> Error {

@@ -16,6 +16,7 @@ impl Ledger {
     /// Runs `work` as one durable transaction, which an `Err` rolls back. Transactions on one `scope`
     /// take turns, even among pods that share a PostgreSQL. Keep them short, and never nest them. It
     /// needs an attester's own ledger.
+    #[doc(hidden)]
     pub fn transact<T, E: From<Error>>(
         &self,
         scope: &str,
@@ -27,6 +28,7 @@ impl Ledger {
     }
 
     /// Reads `scope` as of one moment, without waiting for a turn.
+    #[doc(hidden)]
     pub fn view<T, E: From<Error>>(
         &self,
         scope: &str,

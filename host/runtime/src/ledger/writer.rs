@@ -8,6 +8,7 @@ use podseal_record::merkle::Frontier;
 use podseal_record::{DecisionBody, Record, Verdict};
 
 use super::sql::{Cell, Mode, Session, transaction};
+use super::watermark::Watermark;
 use super::{Artifact, Ledger, Note, Seat, log, read};
 use crate::Error;
 
@@ -51,6 +52,7 @@ pub struct ChainWriter {
     seat: Option<Box<dyn Seat>>,
     /// Absent until [`Writer::recover`], and after a failure.
     tree: Option<Frontier>,
+    watermark: Option<Watermark>,
     _lock: File,
 }
 
@@ -118,7 +120,13 @@ impl ChainWriter {
             .as_ref()
             .zip(ledger.chain.as_ref())
             .map(|(server, (id, attester))| server.seat(*id, attester));
-        Self { ledger, seat, tree: None, _lock: lock }
+        Self { ledger, seat, tree: None, watermark: None, _lock: lock }
+    }
+
+    /// For an attester: refuses a chain that has lost records, and notes each commit from now on.
+    pub fn watermarked(self) -> Result<Self, Error> {
+        self.ledger.check_watermark()?;
+        Ok(Self { watermark: Some(Watermark::open(&self.ledger.database.folder)?), ..self })
     }
 
     fn write(
@@ -153,6 +161,9 @@ impl Writer for ChainWriter {
             .ok_or_else(|| Error::ledger("its last record is not the expected one"))?;
         self.write(|ledger, session| insert(ledger, session, batch, &mut tree))?;
         self.tree = Some(tree);
+        if let Some((watermark, last)) = self.watermark.as_ref().zip(batch.entries.last()) {
+            watermark.raise(&last.record);
+        }
         Ok(())
     }
 

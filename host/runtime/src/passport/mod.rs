@@ -5,6 +5,7 @@ mod slsa;
 mod tally;
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -47,7 +48,7 @@ struct Issued {
     passport: Passport,
     at: Instant,
     size: u64,
-    renewal: Timestamp,
+    fresh: Range<Timestamp>,
 }
 
 impl Passport {
@@ -100,7 +101,7 @@ impl Issuer {
         examiner: &Examiner,
     ) -> Result<Passport, Error> {
         if let Some(latest) = &self.latest {
-            if latest.size == size && crate::now() < latest.renewal
+            if latest.size == size && latest.fresh.contains(&crate::now())
                 || latest.size > size && latest.at.elapsed() < MIN_INTERVAL
             {
                 return Ok(latest.passport.clone());
@@ -123,7 +124,8 @@ impl Issuer {
             table.put(&format!("v1/{number:020}"), passport.to_string().as_bytes())
         })?;
         let renewal = self.tally.next_expiry(now).into_iter().fold(now.after(validity / 2), Timestamp::min);
-        self.latest = Some(Issued { passport: passport.clone(), at: Instant::now(), size, renewal });
+        self.latest =
+            Some(Issued { passport: passport.clone(), at: Instant::now(), size, fresh: now..renewal });
         Ok(passport)
     }
 

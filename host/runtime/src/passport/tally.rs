@@ -141,7 +141,7 @@ impl Tally {
             (Ok(chain), None) => json!({
                 "integrity": "verified", "totalResults": chain.records, "erased": chain.erased, "depth": chain.chain_depth, "head": chain.head,
                 "spliceCount": chain.splices, "splices": self.splices,
-                "signingKey": chain.binding.statement.chain_key, "attestationHash": chain.binding.attestation_hash,
+                "chainKey": chain.binding.statement.chain_key, "attestationHash": chain.binding.attestation_hash,
             }),
             _ => json!({"integrity": "broken", "fault": self.fault, "totalResults": self.size}),
         }
@@ -157,7 +157,7 @@ impl Tally {
             Body::KEY_BINDING => {
                 let Some(binding) = body.key_binding() else { return };
                 if record.sequence > 0 {
-                    let splice = json!({"sequence": record.sequence, "timestamp": record.timestamp, "signingKey": record.public_key, "attestationHash": binding.attestation_hash});
+                    let splice = json!({"sequence": record.sequence, "timestamp": record.timestamp, "chainKey": record.public_key, "attestationHash": binding.attestation_hash});
                     keep(&mut self.splices, splice);
                 }
                 (self.binding, self.hardware) = (Some((record.clone(), binding)), None);

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Bundle;
 use crate::input::read_text;
-use crate::{Diagnostic, Error, Publisher};
+use crate::publisher::Publisher;
+use crate::{Diagnostic, Error};
 
 const FILE: &str = "bundle.sig";
 const VERSION: u32 = 1;

@@ -1,8 +1,9 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
+use podseal::internal::Publisher;
 use podseal::record::Digest;
-use podseal::{AuditorConfig, Publisher, Request, Rules, Verdict};
+use podseal::{AuditorConfig, Request, Rules, Verdict};
 use serde_json::json;
 
 use crate::{Pod, assert_contains, refusal, rogue, verified};

@@ -62,7 +62,7 @@ async fn a_passport_follows_the_chain_and_is_renewed_only_when_that_grows() {
     let (second, chain) = (passport(&attester).await, verified(&attester));
     let evidence = &second["evidence"];
     assert_eq!(
-        ["totalResults", "depth", "spliceCount", "signingKey", "attestationHash"]
+        ["totalResults", "depth", "spliceCount", "chainKey", "attestationHash"]
             .map(|name| evidence["receipt_chain"][name].clone()),
         [
             json!(3),

@@ -2,9 +2,9 @@ use std::path::Path;
 
 use base64::Engine;
 use ed25519_dalek::{Signer, SigningKey};
+use podseal::internal::{PackWriter, Replay, Workbench};
 use podseal::record::merkle::Frontier;
 use podseal::record::{Checkpoint, Hash, Limits, PublicKey, Signature, json};
-use podseal::tools::{PackWriter, Replay, Workbench};
 use podseal::{Attester, Outcome, Request, Review};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};

@@ -31,7 +31,7 @@ struct Entry {
     attestation: Attestation,
     index: u64,
     timestamp: u64,
-    sidecar_key: PublicKey,
+    sidecar_public_key: PublicKey,
     prf_key_hash: Option<Hex<32>>,
 }
 
@@ -117,7 +117,7 @@ fn append(store: &mut Store<'_, '_>, attestation: &Attestation, quota: u64) -> R
         attestation: attestation.clone(),
         index,
         timestamp: epoch.last_time,
-        sidecar_key: sidecar.public_key,
+        sidecar_public_key: sidecar.public_key,
         prf_key_hash: sidecar.prf_key_hash,
     };
     store.put(&format!("entry/{id}"), &entry)?;
@@ -150,7 +150,7 @@ fn receipt(attester: &Attester, id: &str) -> Result<Receipt, Refusal> {
             epoch_id: epoch.id.clone(),
         },
         attestation: entry.attestation,
-        sidecar_key: entry.sidecar_key,
+        sidecar_public_key: entry.sidecar_public_key,
         prf_key_hash: entry.prf_key_hash,
         tree_head: epoch.head(identity, root)?,
         public_key: identity.purpose_key(SERVICE_KEY)?,

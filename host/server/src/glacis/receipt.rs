@@ -32,7 +32,7 @@ pub struct Receipt {
     pub timestamp: u64,
     pub merkle_proof: MerkleProof,
     pub attestation: Attestation,
-    pub sidecar_key: PublicKey,
+    pub sidecar_public_key: PublicKey,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub prf_key_hash: Option<Hex<32>>,
     pub tree_head: TreeHead,
@@ -78,7 +78,7 @@ impl Receipt {
     pub fn verify(&self, is_trusted: impl Fn(&PublicKey) -> bool) -> Result<Verified, Error> {
         let Self { attestation, merkle_proof: proof, tree_head: head, .. } = self;
         attestation.check().map_err(Error::Malformed)?;
-        ensure(attestation.is_signed_by(&self.sidecar_key), "the sidecar's signature is not valid")?;
+        ensure(attestation.is_signed_by(&self.sidecar_public_key), "the sidecar's signature is not valid")?;
         ensure(self.attestation_id == attestation.id(), "the id is not this attestation's")?;
         ensure(
             [&self.epoch_id, &proof.epoch_id, &head.epoch_id].iter().all(|id| **id == attestation.epoch_id)

@@ -1,8 +1,9 @@
 //! Rows and trees in the ledger's table. A row is JSON, and every key starts with its layout's version.
 
 use axum::http::StatusCode;
+use podseal::Attester;
+use podseal::internal::Table;
 use podseal::record::merkle::{self, Frontier, Node};
-use podseal::{Attester, Table};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;

@@ -10,7 +10,7 @@ use podseal::{Error, Ledger, Outcome};
 use serde_json::{Value, json};
 
 use super::{PURPOSE, SCHEMA_VERSION, Tee, set, settings};
-use crate::glacis::ascii;
+use crate::python_json;
 use crate::refusal::Refusal;
 use crate::state::Shared;
 
@@ -81,7 +81,7 @@ pub fn verifies(evidence: &Value, key: &PublicKey) -> bool {
 fn signed_bytes(evidence: &Value) -> String {
     let members =
         evidence.as_object().into_iter().flatten().filter(|(name, _)| !UNSIGNED.contains(&name.as_str()));
-    ascii::canonical(&members.map(|(name, value)| (name.as_str(), value.clone())).collect::<Value>())
+    python_json::canonical(&members.map(|(name, value)| (name.as_str(), value.clone())).collect::<Value>())
 }
 
 async fn attestation(shared: &Shared, record: &Record) -> Result<Arc<Attestation>, Refusal> {

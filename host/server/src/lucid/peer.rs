@@ -25,7 +25,7 @@ impl Peer {
     /// Reads the provider's key file now, to send as a bearer token.
     pub fn new(provider: Provider) -> Result<Self, ConfigError> {
         let bearer = provider.key_file.as_deref().map(|path| {
-            let key = podseal::input::read_text(path, 16 << 10)?;
+            let key = podseal::internal::read_text(path, 16 << 10)?;
             let value = HeaderValue::try_from(format!("Bearer {}", key.trim())).ok();
             let mut value = value
                 .filter(|_| !key.trim().is_empty())

@@ -2,7 +2,7 @@ use axum::body::Body;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
-use podseal::input::Documents;
+use podseal::internal::Documents;
 use podseal::{Outcome, Request};
 use serde::Serialize;
 use utoipa::ToSchema;

@@ -3,13 +3,13 @@
 //! It works from the text, because a parsed value has lost the digits of an integer past 64 bits.
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
 
 use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::code::Code;
-use crate::glacis::ascii::float;
+use crate::python_json::float;
+pub use crate::python_json::string;
 use crate::refusal::Refusal;
 
 /// An object's members, each in canonical form. Byte order is Python's order of code points.
@@ -47,17 +47,6 @@ impl Members {
         let members: Vec<_> = self.0.iter().map(|(key, value)| format!("{}: {value}", string(key))).collect();
         format!("{{{}}}", members.join(", "))
     }
-}
-
-pub fn string(text: &str) -> String {
-    let mut escaped = String::with_capacity(text.len() + 2);
-    for unit in Value::from(text).to_string().encode_utf16() {
-        match u8::try_from(unit) {
-            Ok(byte @ ..0x7f) => escaped.push(byte.into()),
-            _ => _ = write!(escaped, "\\u{unit:04x}"),
-        }
-    }
-    escaped
 }
 
 fn rewrite(text: &str) -> Result<String, Refusal> {

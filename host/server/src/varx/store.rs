@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use podseal::Table;
+use podseal::internal::Table;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;

@@ -10,8 +10,9 @@ use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
+use podseal::internal::Table;
 use podseal::record::{Checkpoint, ConsistencyProof, Digest, NoteKey, merkle::Frontier};
-use podseal::{Attester, Error, Table};
+use podseal::{Attester, Error};
 
 use super::{MAX_BYTES, SIZE_TYPE};
 use crate::body;

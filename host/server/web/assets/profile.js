@@ -187,7 +187,7 @@ function chain({ evidence: { receipt_chain: receipts } }) {
       ["Size", `${count(receipts.totalResults, "record")}, depth ${receipts.depth}`],
       ["Splices", receipts.spliceCount],
       ["Head", code(receipts.head)],
-      ["Signing key", code(receipts.signingKey)],
+      ["Signing key", code(receipts.chainKey)],
       ["Attestation hash", code(receipts.attestationHash)],
     ]),
     events("Splices and their bindings", receipts.splices),

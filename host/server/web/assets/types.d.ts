@@ -26,7 +26,7 @@ export interface Passport {
       depth: number;
       spliceCount: number;
       splices: Events;
-      signingKey: string;
+      chainKey: string;
       attestationHash: string;
       head: string;
     };

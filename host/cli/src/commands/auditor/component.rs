@@ -6,9 +6,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use podseal::input::{printable, read_bytes};
+use podseal::Diagnostic;
+use podseal::internal::{Publisher, printable, read_bytes};
 use podseal::record::{Digest, PublicKey};
-use podseal::{Diagnostic, Publisher};
 use wasmparser::{Parser, Payload};
 
 use crate::terminal::BOLD;

@@ -1,9 +1,9 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use podseal::input::{printable, read_bytes};
+use podseal::internal::{Publisher, printable, read_bytes};
 use podseal::record::{Digest, Phase, PublicKey};
-use podseal::{AuditorConfig, AuditorInfo, Publisher};
+use podseal::{AuditorConfig, AuditorInfo};
 use serde::Serialize;
 
 use super::{COMPONENT_FILE, component};

@@ -4,8 +4,8 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use podseal::input::printable;
-use podseal::{Diagnostic, Publisher};
+use podseal::Diagnostic;
+use podseal::internal::{Publisher, printable};
 
 use super::COMPONENT_FILE;
 use super::component::Component;

@@ -4,9 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use podseal::input::printable;
+use podseal::internal::{self, Retrial, printable};
 use podseal::record::{Body, Decision};
-use podseal::tools::{self, Retrial};
 use podseal::{Diagnostic, Error, Rules, Verdict};
 use serde::Serialize;
 use serde_json::json;
@@ -87,7 +86,7 @@ impl Backtest {
     pub fn run(self) -> Result<()> {
         let mut rules = Rules::default();
         (rules.policies, rules.entities) = (self.paths.clone(), self.entities.clone());
-        let (mut policy, ledger) = (tools::Backtest::new(&rules)?, self.data.ledger()?);
+        let (mut policy, ledger) = (internal::Backtest::new(&rules)?, self.data.ledger()?);
         let progress = terminal::progress("backtesting", ledger.head()?.map(|head| head.sequence));
         let (mut records, mut summary, mut out) =
             (ledger.records(self.filter.query(&ledger)?)?.peekable(), Summary::default(), terminal::stdout());

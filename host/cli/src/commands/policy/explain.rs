@@ -3,8 +3,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use podseal::input::{Documents, printable};
-use podseal::tools::Explanation;
+use podseal::internal::{Documents, Explanation, printable};
 use podseal::{Attester, Error, Request};
 use serde_json::Value;
 

@@ -8,9 +8,8 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use podseal::input::printable;
-use podseal::tools::Rehearsal;
-use podseal::{Error, Publisher, Rules};
+use podseal::internal::{Publisher, Rehearsal, printable};
+use podseal::{Error, Rules};
 use serde_json::json;
 
 use crate::CheckFailed;

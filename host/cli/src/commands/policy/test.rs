@@ -3,8 +3,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use podseal::input::printable;
-use podseal::tools::{Explanation, RuleInfo};
+use podseal::internal::{Explanation, RuleInfo, printable};
 use podseal::{AuditorConfig, Diagnostic, Error, Rules, Verdict};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

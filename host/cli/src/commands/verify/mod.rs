@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use podseal::input::printable;
+use podseal::internal::printable;
 use podseal::record::{Checkpoint, FleetVerifier, PublicKey, VerifiedChain, VerifiedFleet, Verifier};
 use serde_json::json;
 use stream::Failure;

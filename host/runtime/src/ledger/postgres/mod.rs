@@ -2,6 +2,7 @@
 
 mod connection;
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -57,7 +58,7 @@ struct Hold {
     session: Option<Postgres>,
 }
 
-pub fn open(url: &str, writes: bool) -> Result<Database, Error> {
+pub fn open(data: &Path, url: &str, writes: bool) -> Result<Database, Error> {
     let address = Arc::new(Address::parse(url)?);
     let mut session = address.connect()?;
     match version(&mut session)? {
@@ -80,7 +81,12 @@ pub fn open(url: &str, writes: bool) -> Result<Database, Error> {
         let address = address.clone();
         Pool::new(POOL, Box::new(move || Ok(Box::new(address.connect()?))))
     };
-    Ok(Database { readers: pool(), writers: writes.then(pool), server: Some(Box::new(address)) })
+    Ok(Database {
+        folder: data.into(),
+        readers: pool(),
+        writers: writes.then(pool),
+        server: Some(Box::new(address)),
+    })
 }
 
 fn version(session: &mut dyn Session) -> Result<u64, Error> {

@@ -54,7 +54,7 @@ struct Refused {
 impl Client {
     pub fn new(service: &Provider) -> Result<Self, ConfigError> {
         let token = service.key_file.as_deref().map(|path| {
-            let text = podseal::input::read_text(path, 16 << 10)?;
+            let text = podseal::internal::read_text(path, 16 << 10)?;
             let value = HeaderValue::try_from(text.trim()).ok().filter(|value| !value.is_empty());
             let mut value = value
                 .ok_or_else(|| brief(&format!("`{}` must hold one token, on one line", path.display())))?;

@@ -173,7 +173,7 @@ impl<'a> Outbox<'a> {
         let (trusted, held) = (&self.pod.trusted, &receipt.attestation);
         receipt.verify(|key| trusted.is_empty() || trusted.contains(key))?;
         ensure(
-            (receipt.sidecar_key, receipt.prf_key_hash)
+            (receipt.sidecar_public_key, receipt.prf_key_hash)
                 == (self.registration.public_key, self.registration.prf_key_hash)
                 && (held.sidecar(), held.counter, held.blinded_id)
                     == (attestation.sidecar(), attestation.counter, attestation.blinded_id),

@@ -1,7 +1,6 @@
 //! The routes of the `glacis` Python SDK. It knows no epochs and reads one root, so its attestations
 //! go into one tree of their own.
 
-pub(crate) mod ascii;
 mod proof;
 
 use axum::body::Body;
@@ -19,6 +18,7 @@ use super::encoding::{Hex, Name};
 use super::gate::{self, Code};
 use super::store::{self, Store, Tree};
 use super::{SERVICE_KEY, now};
+use crate::python_json;
 use crate::refusal::Refusal;
 use crate::state::Caller;
 use crate::{Scope, Token};
@@ -179,8 +179,9 @@ pub async fn root(Extension(caller): Extension<Caller>) -> Result<Json<Value>, R
 impl Submission {
     fn sign(self, attester: &Attester, org_id: String) -> Result<Entry, Refusal> {
         let results = self.control_plane_results.filter(|results| !results.is_empty()).map(Value::Object);
-        let cpr_hash =
-            results.as_ref().map(|results| Hex(*Digest::of(ascii::canonical(results).as_bytes()).as_bytes()));
+        let cpr_hash = results
+            .as_ref()
+            .map(|results| Hex(*Digest::of(python_json::canonical(results).as_bytes()).as_bytes()));
         // This also catches a number that was not read as Python wrote it, such as one past 64 bits.
         if self.cpr_hash.is_some() && self.cpr_hash != cpr_hash {
             return Err(Code::SchemaInvalid.because("`cpr_hash` is not the hash of `control_plane_results`"));
@@ -221,7 +222,7 @@ impl Submission {
             members.retain(|_, value| !value.is_null());
         }
         entry.signature =
-            Hex(*identity.sign(SERVICE_KEY, ascii::canonical(&signed).as_bytes())?.1.as_bytes());
+            Hex(*identity.sign(SERVICE_KEY, python_json::canonical(&signed).as_bytes())?.1.as_bytes());
         entry.seal = Hex(*identity.sign(SERVICE_KEY, &entry.sealed_bytes())?.1.as_bytes());
         Ok(entry)
     }

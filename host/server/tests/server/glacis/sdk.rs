@@ -59,7 +59,7 @@ async fn with_tokens_the_key_must_be_one_and_reading_is_public_only_if_asked() {
 async fn an_entry_edited_in_the_database_is_reported_invalid() {
     let rig = Rig::with(|config| config.glacis = Some(Service::default())).await;
     let attested = send(rig.post("/glacis/v1/attest", submission("chat"))).await.is(200).json();
-    let edit = |table: &mut podseal::Table<'_>| {
+    let edit = |table: &mut podseal::internal::Table<'_>| {
         let (key, row) = table.scan("v1/entry/", None, 1)?.remove(0);
         table.put(&key, String::from_utf8(row).unwrap().replace("chat", "mail").as_bytes())
     };

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use podseal::tools::{Replay, Workbench};
+use podseal::internal::{Replay, Workbench};
 use podseal::{Attester, Request, Rules, Verdict};
 use podseal_server::lucid::{Auditor, Settings};
 use podseal_server::{Config, Scope, Token};

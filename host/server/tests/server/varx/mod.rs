@@ -59,7 +59,7 @@ async fn a_governance_node_needs_an_auditor_that_is_pinned_and_reached_safely() 
 async fn a_nonce_is_forgotten_only_once_it_has_expired() {
     let mut rig = Rig::new().await;
     let ledger = rig.attester.ledger().clone();
-    let fill = |table: &mut podseal::Table<'_>| {
+    let fill = |table: &mut podseal::internal::Table<'_>| {
         [(1, "nonce/a/old"), (1u64 << 40, "nonce/a/new")].into_iter().try_for_each(|(time, key)| {
             table.put(&format!("v1/{key}"), b"true")?;
             table.put(&format!("v1/expiry/{time:020}/{key}"), json!([time, key]).to_string().as_bytes())

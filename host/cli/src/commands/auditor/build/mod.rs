@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 use podseal::Diagnostic;
-use podseal::input::read_bytes;
+use podseal::internal::read_bytes;
 
 use super::COMPONENT_FILE;
 use super::component::{Component, MAX_BYTES};

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::{Result, bail};
 use podseal::Diagnostic;
-use podseal::input::read_bytes;
+use podseal::internal::read_bytes;
 use serde::Deserialize;
 use wit_component::ComponentEncoder;
 

@@ -61,9 +61,7 @@ impl Access {
         reference: &'a Reference,
         purpose: RegistryOperation,
     ) -> Result<Connection<'a>> {
-        #[allow(deprecated, reason = "ring is the workspace's provider; it lacks post-quantum key exchange")]
-        let provider = rustls::crypto::ring::default_provider();
-        _ = provider.install_default();
+        podseal_server::install_cryptography();
         let registry = reference.resolve_registry();
         let auth = credentials::find(registry, self.registry_auth.as_deref())?;
         let url =

@@ -38,7 +38,7 @@ fn in_file(path: &Path, registry: &str) -> Result<Option<RegistryAuth>> {
         Diagnostic::new(format!("`{}` {what}", path.display()))
             .help(r#"it should read {"auths": {"REGISTRY": {"username": "...", "password": "..."}}}"#)
     };
-    let file: Value = serde_json::from_str(&podseal::input::read_text(path, MAX_FILE_BYTES)?)
+    let file: Value = serde_json::from_str(&podseal::internal::read_text(path, MAX_FILE_BYTES)?)
         .map_err(|error| malformed(format!("is not valid JSON at line {}", error.line())))?;
     let mut entries = file.get("auths").and_then(Value::as_object).into_iter().flatten();
     let Some((_, entry)) = entries.find(|(key, _)| host_of(key) == registry) else { return Ok(None) };

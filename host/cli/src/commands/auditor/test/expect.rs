@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use podseal::Finding;
+use podseal::internal::AuditReport;
 use podseal::record::{AuditorStatus, ClaimValue};
-use podseal::tools::AuditReport;
 use serde_json::Value;
 
 use super::cases::{Case, ExpectedClaim, ExpectedFinding, Range};

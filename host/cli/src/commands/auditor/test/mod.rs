@@ -10,9 +10,8 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use cases::{Case, CaseFile};
-use podseal::input::printable;
+use podseal::internal::{AuditReport, Audition, Workbench, printable};
 use podseal::record::{AuditorStatus, Timestamp};
-use podseal::tools::{AuditReport, Audition, Workbench};
 use podseal::{AuditorConfig, Error, Request};
 
 use super::{COMPONENT_FILE, component};

@@ -1,8 +1,8 @@
 //! Inputs that production will send sooner or later. An auditor that fails on one denies the request.
 
 use indicatif::HumanBytes;
+use podseal::internal::Audition;
 use podseal::record::{AuditorStatus, Phase};
-use podseal::tools::Audition;
 use podseal::{Error, Request};
 use serde_json::{Value, json};
 

@@ -1,0 +1,7 @@
+//! What podseal's own server and command need beyond the library. It is not public API, and any
+//! release may change it. The same goes for every item that is hidden from the documentation.
+
+pub use crate::input::{Document, Documents, printable, read_bytes, read_text};
+pub use crate::ledger::Table;
+pub use crate::publisher::Publisher;
+pub use crate::tools::*;
