@@ -1,5 +1,5 @@
 use crate::Desk;
-use crate::serve::Sidecar;
+use crate::sidecar::Sidecar;
 
 const WORKSPACE: &str = "\u{feff}kind: Workspace\r
 spec:\r

@@ -1,76 +1,20 @@
-use std::io::{BufRead, BufReader, Lines, Read, Write};
-use std::net::TcpStream;
-use std::process::{Child, ChildStderr};
-
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::Desk;
+use crate::sidecar::Sidecar;
 
 const ASK_FIRST: &str = r#"permit (principal, action, resource);
     @id("ask-first") @decision("escalate") forbid (principal, action, resource);"#;
-
-pub struct Sidecar {
-    pub process: Child,
-    log: Lines<BufReader<ChildStderr>>,
-    /// The lines read so far.
-    logged: String,
-    pub address: String,
-}
 
 impl Sidecar {
     fn start(desk: &Desk) -> Self {
         Self::run(desk, "serve --listen 127.0.0.1:0 --log-level trace")
     }
 
-    pub fn run(desk: &Desk, line: &str) -> Self {
-        let mut process = desk.command(line).spawn().unwrap();
-        let log = BufReader::new(process.stderr.take().unwrap()).lines();
-        let mut sidecar = Self { process, log, logged: String::new(), address: String::new() };
-        sidecar.address = sidecar.until("listening")["url"].as_str().unwrap().replace("http://", "");
-        sidecar
-    }
-
-    pub fn until(&mut self, message: &str) -> Value {
-        loop {
-            let line =
-                self.log.next().unwrap_or_else(|| panic!("no {message:?} in {}", self.logged)).unwrap();
-            self.logged += &line;
-            let entry: Value = serde_json::from_str(&line).expect(&line);
-            if entry["message"].as_str().unwrap().contains(message) {
-                return entry;
-            }
-        }
-    }
-
-    pub fn signal(&self, signal: Signal) {
-        kill_process(Pid::from_child(&self.process), signal).unwrap();
-    }
-
-    fn post(&self, path: &str, body: &Value) -> Value {
-        let answer = http(&self.address, &format!("POST {path}"), &body.to_string());
-        serde_json::from_str(answer.split_once("\r\n\r\n").unwrap().1).unwrap()
-    }
-
     pub fn verdict(&self) -> Value {
-        self.post("/v1/attest", &json!({"input": "swordfish, ada@acme.com"}))["result"]["body"]["decision"]["outcome"].take()
-    }
-}
-
-/// The whole answer, with its status line.
-pub fn http(address: &str, request: &str, body: &str) -> String {
-    let (mut connection, mut answer) = (TcpStream::connect(address).unwrap(), String::new());
-    let headers = "host: localhost\r\nconnection: close\r\nauthorization: Bearer swordfish";
-    write!(connection, "{request} HTTP/1.1\r\n{headers}\r\ncontent-length: {}\r\n\r\n{body}", body.len())
-        .unwrap();
-    connection.read_to_string(&mut answer).unwrap();
-    answer
-}
-
-impl Drop for Sidecar {
-    fn drop(&mut self) {
-        _ = self.process.kill();
-        _ = self.process.wait();
+        let answer = self.http("POST /v1/attest", r#"{"input": "swordfish, ada@acme.com"}"#);
+        answer.json()["result"]["body"]["decision"]["outcome"].take()
     }
 }
 
@@ -91,12 +35,13 @@ fn the_sidecar_reloads_on_sighup_drains_on_sigterm_and_logs_no_content() {
         sidecar.until(logged);
         assert_eq!(sidecar.verdict(), "redact");
     }
-    sidecar.post("/swordfish?swordfish", &json!({}));
-    sidecar.post("/v1/attest", &json!({"swordfish": 1}));
+    sidecar.http("POST /swordfish?swordfish", "{}");
+    sidecar.http("POST /v1/attest", r#"{"swordfish": 1}"#);
     sidecar.signal(Signal::TERM);
     sidecar.until("draining");
     assert!(sidecar.process.wait().unwrap().success());
-    assert!(!sidecar.logged.contains("swordfish") && !sidecar.logged.contains("acme"), "{}", sidecar.logged);
+    let logged = sidecar.logged();
+    assert!(!logged.contains("swordfish") && !logged.contains("acme"), "{logged}");
     desk.write("podseal.toml", "");
     desk.verify().ok().says("Verified 6 records");
 }

@@ -5,7 +5,7 @@ use std::sync::Barrier;
 
 use rustix::process::Signal;
 
-use crate::serve::Sidecar;
+use crate::sidecar::Sidecar;
 use crate::{Desk, SAMPLE};
 
 /// A pod with eight records, a witness for it, and the flags that name that witness.
@@ -78,8 +78,8 @@ fn of_two_forks_that_race_only_one_is_cosigned() {
         desk.pipe(&format!("attest --data {data}"), SAMPLE).ok();
         desk.run(&format!("proof consistency base --data {data}")).ok().out
     });
-    let (address, start) = (&witness.address, &Barrier::new(2));
-    let add = |body: &str| crate::serve::http(address, "POST /add-checkpoint", body)[9..12].to_owned();
+    let start = &Barrier::new(2);
+    let add = |body: &str| witness.http("POST /add-checkpoint", body).status.to_string();
     for (body, status) in [
         ("old 0\n".into(), "400"),
         (proofs[0].replace("\n16\n", "\n17\n"), "403"),
@@ -108,8 +108,8 @@ fn a_sidecar_has_its_tail_witnessed_and_erases_old_bodies() {
     assert!(sidecar.process.wait().unwrap().success());
     let origin = desk.run("checkpoint").ok().out.lines().next().unwrap().to_owned();
     let hash = podseal::record::Digest::of(origin.as_bytes()).to_string().replace("sha256:", "");
-    let latest = crate::serve::http(&witness.address, &format!("GET /{hash}/checkpoint"), "");
-    desk.write("seen", latest.split_once("\r\n\r\n").unwrap().1);
+    let latest = witness.http(&format!("GET /{hash}/checkpoint"), "");
+    desk.write("seen", latest.body);
     desk.run("fsck --trust identity.pub --checkpoint seen").ok().says("11 records").says("7 erased");
 
     desk.run("pack create case.pack --record 10 --checkpoint seen").ok();

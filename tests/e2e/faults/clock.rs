@@ -1,0 +1,36 @@
+use std::time::{Duration, SystemTime};
+
+use podseal::record::PassportReport;
+
+use super::shim::Shim;
+use super::{Dice, Pod};
+use crate::sidecar::Sidecar;
+
+#[test]
+#[ignore = "run by .ci/faults"]
+fn a_clock_that_steps_back_is_named_and_reorders_nothing() {
+    let (pod, shim, step) = (Pod::new(), Shim::build(), Dice::new().roll(3600..400_000_000));
+    let start = || Sidecar::spawn(&mut shim.around(pod.serve(""), pod.desk.path("data"))).listening();
+    let call = |sidecar: &Sidecar| assert_eq!(pod.call(&sidecar.address, "answers").unwrap().status, 200);
+
+    let mut sidecar = start();
+    call(&sidecar);
+    sidecar.http("GET /.lucid/passport", "");
+    shim.offset_clock(-step.cast_signed());
+    let (passport, now) =
+        (sidecar.http("GET /.lucid/passport", "").body, SystemTime::now() - Duration::from_secs(step));
+    let identity = pod.desk.run("identity").ok().out.trim().parse().unwrap();
+    assert!(PassportReport::of(passport.as_bytes(), &[identity], now.into()).valid, "{passport}");
+    call(&sidecar);
+    sidecar.until("the clock has stepped back");
+    call(&sidecar);
+    assert_eq!(sidecar.logged().matches("stepped back").count(), 1);
+    drop(sidecar);
+
+    let sidecar = start();
+    call(&sidecar);
+    assert!(sidecar.logged().contains("the clock has stepped back"));
+    let records = pod.assert_sound();
+    let steps_back = records.windows(2).filter(|pair| pair[1].timestamp < pair[0].timestamp);
+    assert_eq!(steps_back.map(|pair| pair[1].kind().unwrap()).collect::<Vec<_>>(), ["key_binding"]);
+}
