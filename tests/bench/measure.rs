@@ -43,7 +43,7 @@ impl Floors {
 }
 
 /// Microseconds for one run of `work`.
-pub fn best(runs: u32, mut work: impl FnMut()) -> f64 {
+fn best(runs: u32, mut work: impl FnMut()) -> f64 {
     let batch = |_| {
         let start = Instant::now();
         (0..runs).for_each(|_| work());

@@ -1,72 +1,130 @@
-//! The latency that the model proxy adds, beside its floor: two pipeline runs and two commits.
+//! The model proxy's throughput and latency, beside its floor: two pipeline runs and two commits.
 
+use std::fs::{self, File};
 use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use futures_util::future::try_join_all;
 use podseal::{Attester, Request};
-use podseal_server::{Config, Server};
 use serde_json::json;
 use tokio::net::TcpListener;
 
+use crate::command::PODSEAL;
 use crate::measure::ordinary_text;
 
-const ROUNDS: usize = 3000;
+/// The three ways take turns this many times, so that they meet the same noise.
+const TURNS: usize = 10;
 
-pub async fn added_latency(folder: &Path) -> Result<()> {
-    let request = json!({"model": "m", "messages": [{"role": "user", "content": ordinary_text(1024)}]});
-    let reply = json!({"id": "r", "choices": [{"index": 0, "message": {"role": "assistant", "content": ordinary_text(1024)}}]});
+#[derive(Default)]
+struct Sample {
+    latencies: Vec<Duration>,
+    elapsed: Duration,
+}
+
+pub async fn load(folder: &Path) -> Result<()> {
+    let message = json!({"role": "assistant", "content": ordinary_text(1024)});
+    let reply = json!({"id": "r", "choices": [{"index": 0, "message": message}]});
     let (listener, answer) = (TcpListener::bind("127.0.0.1:0").await?, reply.to_string());
     let provider = format!("http://{}/v1", listener.local_addr()?);
     let routes = axum::Router::new().fallback(async move |_: String| answer.clone());
     tokio::spawn(axum::serve(listener, routes).into_future());
 
-    let mut config = Config::default();
-    (config.listen, config.openai) = (vec!["127.0.0.1:0".parse()?], Some(provider.parse()?));
-    let (server, attester) =
-        (Server::bind(config).await?, Attester::builder(folder.join("sidecar")).open().await?);
-    let sidecar =
-        server.addresses().iter().map(|address| format!("http://{address}/openai/v1")).collect::<String>();
-    // On threads of its own, as it is in its own process.
-    let (runtime, served) = (tokio::runtime::Runtime::new()?, attester.clone());
-    std::thread::spawn(move || runtime.block_on(server.run(served, std::future::pending())));
+    let mut serve = Command::new(PODSEAL);
+    serve.args(["serve", "--listen", "127.0.0.1:0", "--openai", &provider]).current_dir(folder);
+    let mut sidecar = serve.stderr(File::create(folder.join("log"))?).spawn()?;
+    let result = async {
+        table(folder, &provider, &format!("{}/openai/v1", address(folder).await?), reply).await?;
+        let status = fs::read_to_string(format!("/proc/{}/status", sidecar.id()))?;
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB"));
+        println!("\nThe sidecar's peak memory was {} MiB.", peak.context("no VmHWM")?.parse::<u64>()? >> 10);
+        Ok(())
+    };
+    let result = result.await;
+    sidecar.kill().and(sidecar.wait())?;
+    result
+}
 
-    let client = podseal_server::http_client(&provider, Duration::from_secs(10))?;
-    let call = async |base: &str| {
-        let start = Instant::now();
-        client
-            .post(format!("{base}/chat/completions"))
-            .body(request.to_string())
-            .send()
-            .await?
-            .error_for_status()?
-            .bytes()
-            .await?;
-        anyhow::Ok(start.elapsed())
-    };
-    // Interleaved, so that all three meet the same noise.
-    let (mut direct, mut proxied, mut floor) = (Vec::new(), Vec::new(), Vec::new());
-    for _ in 0..ROUNDS {
-        direct.push(call(&provider).await?);
-        proxied.push(call(&sidecar).await?);
-        let (asked, answered, start) =
-            (Request::input(request.clone()), Request::output(reply.clone()), Instant::now());
-        ensure!(
-            attester.attest(asked).await?.is_permitted() && attester.attest(answered).await?.is_permitted()
-        );
-        floor.push(start.elapsed());
+async fn address(folder: &Path) -> Result<String> {
+    for _ in 0..600 {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        let log = fs::read_to_string(folder.join("log"))?;
+        if let Some((url, _)) = log.split_once(r#""url":""#).and_then(|(_, rest)| rest.split_once('"')) {
+            return Ok(url.into());
+        }
     }
-    println!("\n| A chat completion, 1 KiB each way, µs | p50 | p99 |\n|---|---:|---:|");
-    let row = |name: &str, mut times: Vec<Duration>| {
-        times.sort();
-        let [median, tail] = [50, 99]
-            .map(|rank| times.get(ROUNDS * rank / 100).map_or(f64::NAN, |time| time.as_secs_f64() * 1e6));
-        println!("| {name} | {median:.0} | {tail:.0} |");
-        median
+    anyhow::bail!("the sidecar did not start")
+}
+
+async fn table(folder: &Path, provider: &str, sidecar: &str, reply: serde_json::Value) -> Result<()> {
+    let request = json!({"model": "m", "messages": [{"role": "user", "content": ordinary_text(1024)}]});
+    let client = podseal_server::http_client(provider, Duration::from_secs(10))?;
+    let call = async |base: &str| {
+        let sent = client.post(format!("{base}/chat/completions")).body(request.to_string()).send();
+        Ok(sent.await?.error_for_status()?.bytes().await.map(drop)?)
     };
-    let (direct, proxied) =
-        (row("straight to a stand-in provider", direct), row("through the sidecar", proxied));
-    let floor = row("floor: two pipeline runs and two commits, through the library", floor);
-    println!("| added by the sidecar, in floors | {:.2} | |", (proxied - direct) / floor);
+    let attester = Attester::builder(folder.join("library")).open().await?;
+    let attest = async || {
+        for half in [Request::input(request.clone()), Request::output(reply.clone())] {
+            ensure!(attester.attest(half).await?.is_permitted());
+        }
+        Ok(())
+    };
+
+    println!(
+        "\n| Connections | A chat completion | Calls a second | p50, µs | p99, µs |\n|---:|---|---:|---:|---:|"
+    );
+    for (connections, calls) in [(1, 300), (64, 30)] {
+        let [mut direct, mut floor, mut proxied] = <[Sample; 3]>::default();
+        for _ in 0..TURNS {
+            direct.take(connections, calls, async || call(provider).await).await?;
+            floor.take(connections, calls, &attest).await?;
+            proxied.take(connections, calls, async || call(sidecar).await).await?;
+        }
+        let direct = direct.print(connections, "straight to the provider");
+        let floor = floor.print(connections, "floor: the library alone");
+        let proxied = proxied.print(connections, "through the sidecar");
+        println!(
+            "| {connections} | added by the sidecar, in floors | | {:.2} | |",
+            (proxied - direct) / floor
+        );
+    }
     Ok(())
+}
+
+impl Sample {
+    /// Each connection makes its next call as soon as it has an answer.
+    async fn take(
+        &mut self,
+        connections: usize,
+        calls: usize,
+        call: impl AsyncFn() -> Result<()>,
+    ) -> Result<()> {
+        let connection = async |_| {
+            let mut latencies = Vec::new();
+            for _ in 0..calls {
+                let start = Instant::now();
+                call().await?;
+                latencies.push(start.elapsed());
+            }
+            anyhow::Ok(latencies)
+        };
+        let start = Instant::now();
+        self.latencies.extend(try_join_all((0..connections).map(connection)).await?.concat());
+        self.elapsed += start.elapsed();
+        Ok(())
+    }
+
+    /// Returns the median.
+    fn print(mut self, connections: usize, name: &str) -> f64 {
+        self.latencies.sort();
+        let count = self.latencies.len();
+        let [median, tail] = [50, 99].map(|rank| {
+            self.latencies.get(count * rank / 100).map_or(f64::NAN, |time| time.as_secs_f64() * 1e6)
+        });
+        let rate = count as f64 / self.elapsed.as_secs_f64();
+        println!("| {connections} | {name} | {rate:.0} | {median:.0} | {tail:.0} |");
+        median
+    }
 }

@@ -1,27 +1,21 @@
 //! What each stage of the pipeline costs, beside floors that are measured in the same run.
 
-mod fleet;
-mod measure;
-mod sidecar;
-
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use measure::{BATCHES, Floors, best, ordinary_text};
-use podseal::record::Record;
+
 use podseal::{Attester, AuditorConfig, Outcome, Request};
 use rustix::time::{ClockId, clock_gettime};
 
-/// Microseconds a request, by stage. `wall` and `cpu` are for the whole pipeline.
-struct Costs(BTreeMap<String, f64>);
+use crate::measure::{BATCHES, Floors, ordinary_text};
 
-#[tokio::main(flavor = "current_thread")]
-async fn main() -> Result<()> {
-    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
-    let floors = Floors::measure(folder.path())?;
-    println!("| Step | µs | Against its floor |\n|---|---:|---|");
+/// Microseconds a request, by stage. `wall` and `cpu` are for the whole pipeline.
+pub struct Costs(BTreeMap<String, f64>);
+
+pub async fn pipeline(folder: &Path) -> Result<()> {
+    let floors = Floors::measure(folder)?;
+    println!("\n| Step | µs | Against its floor |\n|---|---:|---|");
     for (floor, cost) in [
         ("native Ed25519 signature", floors.sign),
         ("native strict verification", floors.verify),
@@ -33,12 +27,7 @@ async fn main() -> Result<()> {
         println!("| {step} | {cost:.1} | {:.2} {unit} |", cost / floor)
     };
 
-    let start = Instant::now();
-    drop(Attester::builder(folder.path().join("defaults")).open().await?);
-    let cold = start.elapsed();
-    let defaults = Attester::builder(folder.path().join("defaults")).open().await?;
-    let warm = start.elapsed() - cold;
-
+    let defaults = Attester::builder(folder.join("defaults")).open().await?;
     let alone = Costs::of(&defaults, 1024, 1, 50).await?;
     let grouped = Costs::of(&defaults, 1024, 256, 1).await?;
     let tiny = Costs::of(&defaults, 1, 1, 50).await?;
@@ -54,26 +43,18 @@ async fn main() -> Result<()> {
     row("commit, 256 together", grouped.get("commit"), floors.sync, "syncs");
     row("whole request, four auditors, alone (latency)", alone.get("wall"), floors.verify, "verifications");
     row("whole request, four auditors, grouped (CPU)", grouped.get("cpu"), floors.verify, "verifications");
-    let bare = Attester::builder(folder.path().join("bare")).no_auditors().open().await?;
+    let bare = Attester::builder(folder.join("bare")).no_auditors().open().await?;
     row(
         "whole request, no auditors, grouped (CPU)",
         Costs::of(&bare, 1024, 256, 1).await?.get("cpu"),
         floors.verify,
         "verifications",
     );
-    let line = defaults.attest(Request::input("x")).await?.record().to_string();
-    ensure!(Record::from_json(line.as_bytes())?.check().is_ok());
-    let check = best(100, || _ = std::hint::black_box(Record::from_json(line.as_bytes()).map(Record::check)));
-    row("parse and check one exported record", check, floors.verify, "verifications");
-    row("warm start", warm.as_secs_f64() * 1e6, cold.as_secs_f64() * 1e6, "cold starts");
-
-    auditors(folder.path(), &floors).await?;
-    drop((defaults, bare));
-    sidecar::added_latency(folder.path()).await?;
-    fleet::throughput(folder.path()).await
+    Ok(())
 }
 
-async fn auditors(folder: &Path, floors: &Floors) -> Result<()> {
+pub async fn sizes(folder: &Path) -> Result<()> {
+    let floors = Floors::measure(folder)?;
     let patterns = AuditorConfig::from("patterns")
         .setting("phrases", ["project nightingale", "internal only", "do not forward"].as_slice())
         .setting("regexes", [r"INV-[0-9]{6}", r"[a-z]+\.corp\.internal"].as_slice());
@@ -82,21 +63,23 @@ async fn auditors(folder: &Path, floors: &Floors) -> Result<()> {
         .fold(Attester::builder(folder.join("all")), podseal::Builder::auditor);
     let attester = builder.auditor(patterns).open().await?;
     let mut sizes = Vec::new();
-    for (bytes, rounds) in [(1 << 10, 50), (64 << 10, 2), (8 << 20, 1)] {
+    for (bytes, rounds) in [(1 << 10, 50), (64 << 10, 2), (1 << 20, 1), (8 << 20, 1)] {
         sizes.push((bytes as f64 / 1024.0, Costs::of(&attester, bytes, 1, rounds).await?));
     }
-    println!("\n| Auditor, µs a KiB (verifications) | 1 KiB | 64 KiB | 8 MiB |\n|---|---:|---:|---:|");
-    for auditor in attester.auditors() {
-        let costs = sizes.iter().map(|(kib, costs)| costs.get(&format!("audit:{}", auditor.id)) / kib);
+    println!("\n| µs a KiB (verifications) | 1 KiB | 64 KiB | 1 MiB | 8 MiB |\n|---|---:|---:|---:|---:|");
+    let auditors =
+        attester.auditors().into_iter().map(|info| (format!("`{}`", info.id), format!("audit:{}", info.id)));
+    for (name, stage) in auditors.chain([("the whole request, all six (CPU)".into(), "cpu".into())]) {
+        let costs = sizes.iter().map(|(kib, costs)| costs.get(&stage) / kib);
         let cells: Vec<_> = costs.map(|cost| format!("{cost:.1} ({:.2})", cost / floors.verify)).collect();
-        println!("| `{}` | {} |", auditor.id, cells.join(" | "));
+        println!("| {name} | {} |", cells.join(" | "));
     }
     Ok(())
 }
 
 impl Costs {
     /// Each batch sends `together` requests of `bytes` at once, `rounds` times.
-    async fn of(attester: &Attester, bytes: usize, together: usize, rounds: usize) -> Result<Self> {
+    pub async fn of(attester: &Attester, bytes: usize, together: usize, rounds: usize) -> Result<Self> {
         let (mut costs, requests) = (BTreeMap::new(), vec![Request::input(ordinary_text(bytes)); together]);
         for _ in 0..if bytes > 1 << 20 { 5 } else { BATCHES } {
             let before = clocks(attester);
@@ -114,7 +97,7 @@ impl Costs {
         Ok(Self(costs))
     }
 
-    fn get(&self, stage: &str) -> f64 {
+    pub fn get(&self, stage: &str) -> f64 {
         self.0.get(stage).copied().unwrap_or(f64::NAN)
     }
 }
