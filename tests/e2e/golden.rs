@@ -138,6 +138,7 @@ fn the_files_that_the_first_services_gave_out_still_verify() {
 
     fs::remove_file(desk.path("data/ledger.sqlite")).unwrap();
     desk.pipe("attest", "").exits(2).says("records are lost");
+    desk.run("fsck").exits(1).says("records are lost");
 }
 
 #[test]

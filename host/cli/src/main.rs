@@ -7,6 +7,7 @@ mod daemon;
 mod filter;
 mod options;
 mod passport_file;
+mod process;
 mod terminal;
 mod witnessing;
 
@@ -14,9 +15,6 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use commands::Command;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,10 +42,7 @@ struct Cli {
 struct CheckFailed(String);
 
 fn main() -> ExitCode {
-    // A core dump would put the signer's memory on disk.
-    let no_core = rustix::process::Rlimit { current: Some(0), maximum: Some(0) };
-    _ = rustix::process::setrlimit(rustix::process::Resource::Core, no_core);
-
+    process::prepare();
     let Err(error) = config::parse::<Cli>().and_then(|cli| cli.command.run()) else {
         return ExitCode::SUCCESS;
     };

@@ -6,6 +6,7 @@
 //! public, so nothing needs to take constant time.
 
 use std::collections::VecDeque;
+use std::hint::black_box;
 use std::iter::successors;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
@@ -19,7 +20,7 @@ use crate::{PublicKey, Signature};
 
 /// A table costs about 20 plain checks to make, so a key must first have been used this often.
 const USES_BEFORE_TABLE: u32 = 64;
-/// Each table takes 660 KB.
+/// Each table takes 790 KB.
 const KEYS_KEPT: usize = 4;
 
 static BASE: LazyLock<Multiples> = LazyLock::new(|| Multiples::of(ED25519_BASEPOINT_POINT));
@@ -38,7 +39,11 @@ struct Prepared {
 }
 
 /// For each byte of a scalar, the multiples of a point that its values from 0 to 128 stand for.
-struct Multiples(Vec<Vec<EdwardsPoint>>);
+struct Multiples(Vec<Vec<Multiple>>);
+
+/// The bytes at its two ends are there to be read, which brings the point into the cache.
+#[repr(C, align(64))]
+struct Multiple(u8, EdwardsPoint, u8);
 
 /// A signature that is valid if `point` is what the first half of it spells.
 struct Pending {
@@ -88,13 +93,13 @@ impl Prepared {
         let s = Scalar::from_canonical_bytes(*s).into_option()?;
         let hash = Sha512::new().chain_update(r).chain_update(self.key.as_bytes()).chain_update(message);
         let k = Scalar::from_bytes_mod_order_wide(&hash.finalize().into());
-        // Copied out before any is added, so that the cache misses overlap.
-        let mut terms = Vec::with_capacity(64);
-        terms.extend(BASE.terms(&s).chain(self.negated.terms(&k)));
-        let add = |sum: EdwardsPoint, (is_negative, term): &(bool, EdwardsPoint)| {
-            if *is_negative { sum - term } else { sum + term }
-        };
-        let point = terms.iter().fold(EdwardsPoint::identity(), add);
+        let mut point = EdwardsPoint::identity();
+        let terms = || BASE.terms(&s).chain(self.negated.terms(&k));
+        // The cache misses overlap here, where each addition would wait for its own.
+        black_box(terms().fold(0, |bits, (_, Multiple(first, _, last))| bits | first | last));
+        for (is_negative, Multiple(_, term, _)) in terms() {
+            if is_negative { point -= term } else { point += term }
+        }
         // If the spellings match, this is the point that `r` decodes to.
         (!point.is_small_order()).then_some(Pending { point, spelled: *r })
     }
@@ -104,8 +109,8 @@ impl Multiples {
     fn of(mut unit: EdwardsPoint) -> Self {
         let row = |_| {
             let multiples = successors(Some(EdwardsPoint::identity()), |point| Some(point + unit));
-            let row: Vec<_> = multiples.take(129).collect();
-            unit = row.last().map_or(unit, |half| half + half);
+            let row: Vec<_> = multiples.take(129).map(|point| Multiple(0, point, 0)).collect();
+            unit = row.last().map_or(unit, |Multiple(_, half, _)| half + half);
             row
         };
         Self((0..32).map(row).collect())
@@ -113,11 +118,11 @@ impl Multiples {
 
     /// The points that add up to `scalar` times this one, each with whether it is to be subtracted. A
     /// scalar is under 2^253, so nothing is carried out of its last byte.
-    fn terms(&self, scalar: &Scalar) -> impl Iterator<Item = (bool, EdwardsPoint)> {
+    fn terms(&self, scalar: &Scalar) -> impl Iterator<Item = (bool, &Multiple)> {
         self.0.iter().zip(scalar.to_bytes()).scan(false, |carry, (row, byte)| {
             let digit = usize::from(byte) + usize::from(*carry);
             *carry = digit > 128;
-            Some((*carry, *row.get(digit.min(256 - digit))?))
+            Some((*carry, row.get(digit.min(256 - digit))?))
         })
     }
 }
@@ -161,7 +166,9 @@ mod tests {
             Scalar::from_bytes_mod_order(std::array::from_fn(|at| if at < 31 { byte } else { 15 }))
         });
         for factor in (0..200).map(scalar).chain(edges).chain([Scalar::ZERO, -Scalar::ONE]) {
-            let terms = BASE.terms(&factor).map(|(is_negative, term)| if is_negative { -term } else { term });
+            let terms = BASE
+                .terms(&factor)
+                .map(|(is_negative, Multiple(_, term, _))| if is_negative { -term } else { *term });
             assert_eq!(terms.sum::<EdwardsPoint>(), EdwardsPoint::mul_base(&factor));
         }
     }

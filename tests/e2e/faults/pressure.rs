@@ -66,13 +66,22 @@ fn ten_times_the_limit_is_shed_with_no_false_denial() {
 
 #[test]
 #[ignore = "run by .ci/faults"]
-fn it_compiles_and_runs_in_one_gibibyte_of_address_space() {
+fn it_compiles_and_audits_under_any_cap_on_address_space_from_512_mib() {
     let pod = Pod::new();
-    for _cold_then_warm in 0..2 {
-        let mut capped = pod.desk.program("/bin/sh");
-        capped.args(["-c", "ulimit -v 1048576 && exec \"$0\" attest --json --cache compiled"]);
-        capped.arg(env!("CARGO_BIN_EXE_podseal"));
-        pod.attest_with(capped).ok();
+    let large = serde_json::json!({"input": "Mild weather. ".repeat(300_000)}).to_string().repeat(2);
+    for mib in [512, 768, 1024, 1200, 2048] {
+        let capped = || {
+            let (mut shell, line) =
+                (pod.desk.program("/bin/sh"), r#"exec "$0" attest --json --cache compiled"#);
+            shell.args(["-c", &format!("ulimit -v {} && {line}", mib << 10), env!("CARGO_BIN_EXE_podseal")]);
+            shell
+        };
+        pod.attest_with(capped()).ok();
+        assert_eq!(
+            crate::finish(&mut capped(), large.as_bytes()).ok().outcomes(),
+            ["allow"; 2],
+            "in {mib} MiB"
+        );
     }
     pod.assert_sound();
 }

@@ -13,7 +13,7 @@ use crate::options::{Input, Pipeline};
 use crate::terminal::{self, DIM, LINK_HEADING};
 
 /// How many requests, and how many KiB of them, are read ahead of their outcomes.
-const BATCH: usize = 256;
+const BATCH: usize = 512;
 const READ_AHEAD_KIB: u32 = 4096;
 
 const EXAMPLES: &str = r#"Examples:

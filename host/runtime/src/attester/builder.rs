@@ -14,13 +14,14 @@ use super::{Attester, Shared};
 use crate::auditor::Remote;
 use crate::examiner::Examiner;
 use crate::passport::Issuer;
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, address_space_cap};
 use crate::sealer::{Hardware, Sealer};
 use crate::workers::Workers;
 use crate::{AuditorConfig, Error, PassportSettings, RemoteAuditor, Rules};
 
 /// Each worker may hold a sandbox at its memory limit.
 const MAX_WORKERS: usize = 32;
+const ADDRESS_SPACE_A_WORKER: u64 = 256 << 20;
 
 /// Settings for an [`Attester`]. With none changed, it runs the embedded auditors and policy.
 #[derive(Clone)]
@@ -152,7 +153,9 @@ impl Builder {
     fn load(self) -> Result<Shared, Error> {
         let Taken { writer, ledger, identity, name } = self.take_ledger()?;
         let issuer = Issuer::new(self.passport.clone(), identity.public_key())?;
-        let threads = std::thread::available_parallelism().map_or(1, NonZero::get).clamp(2, MAX_WORKERS);
+        let room = address_space_cap().map_or(MAX_WORKERS, |bytes| (bytes / ADDRESS_SPACE_A_WORKER) as usize);
+        let threads =
+            std::thread::available_parallelism().map_or(1, NonZero::get).min(room).clamp(2, MAX_WORKERS);
         // One more, for a reload.
         let sandbox = Sandbox::new(Some(&self.cache_folder()), threads + 1)?;
         let remotes =

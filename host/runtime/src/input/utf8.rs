@@ -4,11 +4,14 @@ use std::io::{self, BufRead, ErrorKind, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-const CHUNK: usize = 64 << 10;
+const FIRST_READ: usize = 4 << 10;
+const LARGEST_READ: usize = 64 << 10;
 
 pub struct Utf8<R> {
     source: R,
     state: State,
+    /// It grows once a read has filled it.
+    scratch: Vec<u8>,
     ready: Vec<u8>,
     consumed: usize,
 }
@@ -25,7 +28,7 @@ enum State {
 
 impl<R: Read> Utf8<R> {
     pub fn new(source: R) -> Self {
-        Self { source, state: State::Unread, ready: Vec::new(), consumed: 0 }
+        Self { source, state: State::Unread, scratch: vec![0; FIRST_READ], ready: Vec::new(), consumed: 0 }
     }
 
     fn refill(&mut self) -> io::Result<()> {
@@ -58,17 +61,17 @@ impl<R: Read> Utf8<R> {
 
     /// One read, so that a line on a pipe is handled without waiting for more.
     fn read_more(&mut self, raw: &mut Vec<u8>) -> io::Result<bool> {
-        let start = raw.len();
-        raw.resize(start + CHUNK, 0);
-        loop {
-            match self.source.read(raw.split_at_mut(start).1) {
+        let count = loop {
+            match self.source.read(&mut self.scratch) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                count => {
-                    raw.truncate(start + count?);
-                    return Ok(raw.len() > start);
-                }
+                count => break count?,
             }
+        };
+        raw.extend(self.scratch.split_at(count).0);
+        if count == self.scratch.len() {
+            self.scratch.resize(LARGEST_READ, 0);
         }
+        Ok(count > 0)
     }
 }
 

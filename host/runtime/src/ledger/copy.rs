@@ -115,7 +115,7 @@ impl Ledger {
 
     /// A verifier that trusts whichever identity began this chain.
     pub(super) fn verifier(&self) -> Result<Verifier, Error> {
-        let genesis = self.at(0)?.ok_or_else(|| Error::ledger("it has no first record"))?;
+        let genesis = self.at(0)?.ok_or_else(|| Error::ledger("the ledger has no first record"))?;
         genesis
             .check()
             .and_then(|genesis| genesis.endorser_of(&genesis))

@@ -37,12 +37,15 @@ impl Ledger {
     /// erasure was recorded. Without a `verifier`, it trusts whichever identity began the chain. It
     /// changes nothing.
     pub fn inspect(&self, verifier: Option<Verifier>, mut progress: impl FnMut(u64)) -> Inspection {
+        let mut faults = Vec::from_iter(self.check_watermark().err().as_ref().map(cause));
         let verifier = match verifier.map_or_else(|| self.verifier(), Ok) {
             Ok(verifier) => verifier,
-            Err(error) => return Inspection { faults: vec![cause(&error)], ..Inspection::default() },
+            Err(error) => {
+                faults.push(cause(&error));
+                return Inspection { faults, ..Inspection::default() };
+            }
         };
-        let mut walk =
-            Walk { verifier, tree: Frontier::default(), artifacts: HashSet::new(), faults: Vec::new() };
+        let mut walk = Walk { verifier, tree: Frontier::default(), artifacts: HashSet::new(), faults };
         let chain =
             self.walk(&mut walk, &mut progress).and_then(|()| walk.verifier.finish().map_err(Error::ledger));
         let unrecorded = chain.as_ref().ok().and_then(|chain| chain.erased_unrecorded);
@@ -67,7 +70,7 @@ impl Ledger {
         let select =
             "SELECT sequence, record, hash_prefix, time, kind, outcome, principal, nodes FROM records
                       WHERE {chain} AND sequence >= $1 AND sequence < $2 ORDER BY sequence LIMIT 256";
-        walk.faults.extend(self.check_watermark().err().as_ref().map(cause));
+
         let size = self.size()?;
         while walk.tree.size() < size {
             let rows = self.query(select, vec![walk.tree.size().into(), size.into()])?;

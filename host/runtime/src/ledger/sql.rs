@@ -27,7 +27,9 @@ pub enum Mode<'a> {
     Snapshot,
     Write,
     /// Writes, one transaction at a time for this name among all who share the database.
-    Exclusive(&'a str),
+    Exclusive(
+        #[cfg_attr(not(feature = "postgres"), expect(dead_code, reason = "SQLite has one writer"))] &'a str,
+    ),
 }
 
 /// One connection.

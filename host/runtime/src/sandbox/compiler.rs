@@ -20,15 +20,15 @@ pub struct Compiler {
 pub fn base_config() -> Config {
     let mut config = Config::new();
     config.wasm_backtrace_max_frames(None).generate_address_map(false).wasm_memory64(false);
-    if address_space_is_capped() {
+    if address_space_cap().is_some() {
         // Explicit bounds checks, in place of 4 GiB of guard pages for each memory.
         config.memory_reservation(0).memory_guard_size(64 << 10).memory_reservation_for_growth(16 << 20);
     }
     config
 }
 
-pub fn address_space_is_capped() -> bool {
-    getrlimit(Resource::As).current.is_some()
+pub fn address_space_cap() -> Option<u64> {
+    getrlimit(Resource::As).current
 }
 
 impl Compiler {

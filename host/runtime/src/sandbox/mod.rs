@@ -8,7 +8,7 @@ use std::path::Path;
 use std::thread;
 use std::time::Duration;
 
-pub use compiler::{Compiler, base_config};
+pub use compiler::{Compiler, address_space_cap, base_config};
 pub use guest::{Allowance, Breach, Guest};
 use wasmtime::component::{Component, InstancePre, Linker};
 use wasmtime::{Config, Enabled, Engine, PoolingAllocationConfig, Store};
@@ -81,7 +81,7 @@ fn pooled(mut config: Config, threads: usize) -> Config {
     if PoolingAllocationConfig::is_pagemap_scan_available() {
         pool.pagemap_scan(Enabled::Auto).linear_memory_keep_resident(1 << 20).table_keep_resident(64 << 10);
     }
-    if !compiler::address_space_is_capped() {
+    if address_space_cap().is_none() {
         config.allocation_strategy(pool);
     }
     config
