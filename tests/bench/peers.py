@@ -15,7 +15,6 @@ import cedarpy
 from mcp_receipt_governed import GovernanceReceipt, McpReceiptAdapter
 from mcp_receipt_governed.receipt import verify_receipt_chain
 
-BATCHES = 10
 CHAIN_LENGTH = 100
 
 # Handles a chain of CHAIN_LENGTH records.
@@ -98,10 +97,14 @@ def agent_receipts_auditing(policy: str, text: str) -> Batch:
     return agent_receipts(policy, text, audit)
 
 
-def cpu_seconds(batch: Batch) -> float:
-    start = time.process_time()
+def cpu_microseconds(batch: Batch) -> float:
+    """The mean over a second, as on podseal's side: on a shared machine, a short burst can be lucky."""
     batch()
-    return time.process_time() - start
+    start, records = time.process_time(), 0
+    while time.process_time() - start < 1:
+        batch()
+        records += CHAIN_LENGTH
+    return (time.process_time() - start) * 1e6 / records
 
 
 if __name__ == "__main__":
@@ -114,4 +117,4 @@ if __name__ == "__main__":
     ]
     [work] = [work for work in works if work.__name__ == sys.argv[1]]
     prepared = work(Path(sys.argv[2]).read_text(), sys.stdin.read())
-    print(min(cpu_seconds(prepared) for _ in range(BATCHES)) * 1e6 / CHAIN_LENGTH)
+    print(cpu_microseconds(prepared))

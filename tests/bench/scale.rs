@@ -42,31 +42,30 @@ pub fn growth(folder: &Path) -> Result<()> {
 
 pub fn footprint(folder: &Path) -> Result<()> {
     println!("\n| `attest` with the defaults | Peak memory, MiB | Time, ms |\n|---|---:|---:|");
-    let row = |name: &str, setup: &str, bytes, count| match run(
-        folder,
-        &format!("{setup} && {START}"),
-        &ordinary_text(bytes),
-        count,
-    ) {
-        Ok(usage) => println!("| {name} | {:.0} | {:.0} |", usage.peak_mib, usage.wall / 1000.0),
-        Err(_) => println!("| {name} | failed | |"),
+    let row = |name: &str, setup: &str, bytes, count| {
+        let all_allowed = format!(r#"grep -c '"outcome":"allow"' | grep -qx {count}"#);
+        match run(folder, &format!("{setup} && {START} | {all_allowed}"), &ordinary_text(bytes), count) {
+            Ok(usage) => println!("| {name} | {:.0} | {:.0} |", usage.peak_mib, usage.wall / 1000.0),
+            Err(_) => println!("| {name} | failed | |"),
+        }
     };
     let largest = (8 << 20) - 16;
     row("a cold start, which compiles", "true", 1024, 1);
     row("a warm start", "true", 1024, 1);
     row("20,000 requests of 1 KiB", "true", 1024, 20_000);
     row("8 requests of 8 MiB", "true", largest, 8);
-    for mib in [1024, 512] {
-        let cap = format!("rm -r cache && ulimit -v {}", mib << 10);
-        row(&format!("a cold start and those 8, in {mib} MiB of address space"), &cap, largest, 8);
-    }
-    let name = "a cold start and those 8, under a memory limit of 128 MiB";
-    match memory_cgroup(128 << 20) {
-        Some(group) => {
-            row(name, &format!("rm -r cache && echo $$ > {}/cgroup.procs", group.display()), largest, 8);
-            fs::remove_dir(group)?;
-        }
-        None => println!("| {name} | not run: it needs root and cgroup v1 | |"),
+    row("a cold start and those 8", "rm -r cache", largest, 8);
+    row("the same, in 512 MiB of address space", "rm -r cache && ulimit -v 524288", largest, 8);
+    for (name, mib, bytes, count) in [
+        ("the same, under a memory limit of 192 MiB", 192, largest, 8),
+        ("a cold start and the 20,000, under a limit of 96 MiB", 96, 1024, 20_000),
+    ] {
+        let Some(group) = memory_cgroup(mib << 20) else {
+            println!("| {name} | not run: it needs root and cgroup v1 | |");
+            continue;
+        };
+        row(name, &format!("rm -r cache && echo $$ > {}/cgroup.procs", group.display()), bytes, count);
+        fs::remove_dir(group)?;
     }
     Ok(())
 }

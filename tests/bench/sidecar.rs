@@ -1,8 +1,9 @@
 //! The model proxy's throughput and latency, beside its floor: two pipeline runs and two commits.
 
-use std::fs::{self, File};
+use std::fs;
+use std::io::{self, BufRead, BufReader};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -33,9 +34,9 @@ pub async fn load(folder: &Path) -> Result<()> {
 
     let mut serve = Command::new(PODSEAL);
     serve.args(["serve", "--listen", "127.0.0.1:0", "--openai", &provider]).current_dir(folder);
-    let mut sidecar = serve.stderr(File::create(folder.join("log"))?).spawn()?;
+    let mut sidecar = serve.stderr(Stdio::piped()).spawn()?;
     let result = async {
-        table(folder, &provider, &format!("{}/openai/v1", address(folder).await?), reply).await?;
+        table(folder, &provider, &format!("{}/openai/v1", address(&mut sidecar)?), reply).await?;
         let status = fs::read_to_string(format!("/proc/{}/status", sidecar.id()))?;
         let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB"));
         println!("\nThe sidecar's peak memory was {} MiB.", peak.context("no VmHWM")?.parse::<u64>()? >> 10);
@@ -46,15 +47,15 @@ pub async fn load(folder: &Path) -> Result<()> {
     result
 }
 
-async fn address(folder: &Path) -> Result<String> {
-    for _ in 0..600 {
-        tokio::time::sleep(Duration::from_millis(100)).await;
-        let log = fs::read_to_string(folder.join("log"))?;
-        if let Some((url, _)) = log.split_once(r#""url":""#).and_then(|(_, rest)| rest.split_once('"')) {
-            return Ok(url.into());
-        }
-    }
-    anyhow::bail!("the sidecar did not start")
+/// The rest of the log is read and dropped, as a container's runtime would read it.
+fn address(sidecar: &mut Child) -> Result<String> {
+    let mut log = BufReader::new(sidecar.stderr.take().context("no pipe")?);
+    let url = |line: String| {
+        Some(serde_json::from_str::<serde_json::Value>(&line).ok()?.get("url")?.as_str()?.to_owned())
+    };
+    let address = (&mut log).lines().map_while(Result::ok).find_map(url);
+    std::thread::spawn(move || io::copy(&mut log, &mut io::sink()));
+    address.context("the sidecar did not start")
 }
 
 async fn table(folder: &Path, provider: &str, sidecar: &str, reply: serde_json::Value) -> Result<()> {
