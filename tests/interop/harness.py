@@ -53,8 +53,10 @@ def serving(folder, port, command, **environment):
         deadline = time.monotonic() + 300
         while True:
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+            # podseal binds its port before it opens its ledger.
+            has_started = command[0] != BINARY or '"listening"' in log.read_text()
             with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                if has_started and probe.connect_ex(("127.0.0.1", port)) == 0:
                     break
             time.sleep(0.05)
         yield f"http://127.0.0.1:{port}"
