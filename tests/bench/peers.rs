@@ -1,4 +1,4 @@
-//! podseal beside its peers from PyPI. The two sides take turns, so that they meet the same noise.
+//! podseal beside its peers from PyPI.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 use podseal::Attester;
 
-use crate::command::run;
+use crate::command::{Usage, run};
 use crate::measure::ordinary_text;
 use crate::stages::Costs;
 
@@ -18,65 +18,70 @@ const RECORDS: usize = 20_000;
 const ROUNDS: usize = 5;
 const BARE: &str = "--no-auditors --policy rules.cedar";
 
-const WORKS: [&str; 5] = [
-    "agentmesh",
-    "agent_receipts",
-    "agent_receipts_in_memory",
-    "agent_receipts_auditing",
-    "agentmesh_verifying",
+const MESH: &str = "agentmesh-mcp-receipts";
+const RECEIPTS: &str = "agent-receipts with cedarpy";
+/// The work, the peer, and the goal.
+const ROWS: [(&str, &str, &str); 7] = [
+    ("policy, sign, chain and append", MESH, "2"),
+    ("the same", RECEIPTS, "7"),
+    ("the auditors too", "that, with Presidio and alt-profanity-check", "40"),
+    ("verifying the first row's export", MESH, "3.5"),
+    ("verifying the third row's", MESH, "3.5"),
+    ("the second row, with the peer in memory", RECEIPTS, "none"),
+    ("the first row, one request at a time", MESH, "none"),
 ];
 
 pub async fn compare(folder: &Path) -> Result<()> {
     let (python, text) = (install()?, ordinary_text(1024));
     fs::write(folder.join("rules.cedar"), POLICY)?;
     fs::write(folder.join("text"), &text)?;
+    let attest = |flags: &str| run(folder, &format!("measured attest --json {flags}"), &text, RECORDS);
+    let verify = |name| run(folder, &format!("measured verify {name}.jsonl --trust {name}.pub"), "", 0);
+    let peer = |work| peer(&python, folder, work);
     for (name, flags) in [("bare", BARE), ("audited", "")] {
         let export = format!(
             r#""$0" export --data {name} > {name}.jsonl && "$0" identity --data {name} > {name}.pub"#
         );
-        run(folder, &format!("measured attest --json --data {name} {flags} && {export}"), &text, RECORDS)?;
+        attest(&format!("--data {name} {flags} && {export}"))?;
     }
+    let lone = Attester::builder(folder.join("lone"))
+        .no_auditors()
+        .policy(folder.join("rules.cedar"))
+        .open()
+        .await?;
 
-    let (mut ours, mut theirs, mut cores) = ([f64::INFINITY; 4], [f64::INFINITY; 5], 0_f64);
+    // Each row's two sides run next to each other, since a shared machine's speed changes by the minute.
+    let (mut rows, mut cores) = (ROWS.map(|_| Vec::new()), 0_f64);
     for round in 0..ROUNDS {
-        let usages = [
-            run(folder, &format!("measured attest --json --data bare-{round} {BARE}"), &text, RECORDS)?,
-            run(folder, &format!("measured attest --json --data audited-{round}"), &text, RECORDS)?,
-            run(folder, "measured verify bare.jsonl --trust bare.pub", "", 0)?,
-            run(folder, "measured verify audited.jsonl --trust audited.pub", "", 0)?,
+        let each = |usage: Usage| usage.cpu / RECORDS as f64;
+        let alone = Costs::of(&lone, 1024, 1, 50).await?.get("cpu");
+        let (mesh, bare) = (peer("agentmesh")?, each(attest(&format!("--data bare-{round} {BARE}"))?));
+        let (in_memory, receipts) = (peer("agent_receipts_in_memory")?, peer("agent_receipts")?);
+        let audited = (peer("agent_receipts_auditing")?, each(attest(&format!("--data audited-{round}"))?));
+        let (small, theirs, large) = (verify("bare")?, peer("agentmesh_verifying")?, verify("audited")?);
+        cores = cores.max(large.cpu / large.wall);
+        let pairs = [
+            (mesh, bare),
+            (receipts, bare),
+            audited,
+            (theirs, each(small)),
+            (theirs, each(large)),
+            (in_memory, bare),
+            (mesh, alone),
         ];
-        ours.iter_mut().zip(usages).for_each(|(least, usage)| *least = least.min(usage.cpu / RECORDS as f64));
-        cores = cores.max(usages[3].cpu / usages[3].wall);
-        for (least, work) in theirs.iter_mut().zip(WORKS) {
-            *least = least.min(peer(&python, folder, work)?);
-        }
+        rows.iter_mut().zip(pairs).for_each(|(row, (theirs, ours))| row.push((theirs / ours, theirs, ours)));
     }
-    let lone = Attester::builder(folder.join("lone")).no_auditors().policy(folder.join("rules.cedar"));
-    let lone = Costs::of(&lone.open().await?, 1024, 1, 50).await?.get("cpu");
 
     println!(
         "\n| Work | Peer | Peer, µs | podseal, µs | Times faster | Goal |\n|---|---|---:|---:|---:|---:|"
     );
-    let (
-        [bare, audited, verifying, verifying_audited],
-        [mesh, receipts, in_memory, auditing, mesh_verifying],
-    ) = (ours, theirs);
-    for (work, peer, theirs, ours, goal) in [
-        ("policy, sign, chain and append", "agentmesh-mcp-receipts", mesh, bare, "2"),
-        ("the same", "agent-receipts with cedarpy", receipts, bare, "7"),
-        ("the auditors too", "that, with Presidio and alt-profanity-check", auditing, audited, "40"),
-        ("verifying the first row's export", "agentmesh-mcp-receipts", mesh_verifying, verifying, "3.5"),
-        ("verifying the third row's", "agentmesh-mcp-receipts", mesh_verifying, verifying_audited, "3.5"),
-        (
-            "the second row, with nothing on disk for the peer",
-            "agent-receipts with cedarpy",
-            in_memory,
-            bare,
-            "none",
-        ),
-        ("the first row, one request at a time", "agentmesh-mcp-receipts", mesh, lone, "none"),
-    ] {
-        println!("| {work} | {peer} | {theirs:.0} | {ours:.1} | {:.1} | {goal} |", theirs / ours);
+    for ((work, peer, goal), mut rounds) in ROWS.into_iter().zip(rows) {
+        rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
+        if let [(least, ..), _, (ratio, theirs, ours), _, (most, ..)] = rounds[..] {
+            println!(
+                "| {work} | {peer} | {theirs:.0} | {ours:.0} | {ratio:.1} ({least:.1} to {most:.1}) | {goal} |"
+            );
+        }
     }
     println!("\nVerifying kept {cores:.1} of {} cores busy.", std::thread::available_parallelism()?);
     Ok(())
