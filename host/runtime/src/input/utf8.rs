@@ -117,3 +117,32 @@ impl<R: Read> Read for Utf8<R> {
         Ok(count)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Gives `step` bytes at a time, and notes the most room that it was offered.
+    struct Pipe<'a> {
+        rest: &'a [u8],
+        step: u64,
+        most_room: usize,
+    }
+
+    impl Read for Pipe<'_> {
+        fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+            self.most_room = self.most_room.max(room.len());
+            (&mut self.rest).take(self.step).read(room)
+        }
+    }
+
+    #[test]
+    fn a_trickle_is_not_given_a_large_buffer_and_a_flood_is() {
+        let text = "x".repeat(100_000);
+        for (step, room) in [(1, FIRST_READ), (u64::MAX, LARGEST_READ)] {
+            let mut pipe = Pipe { rest: text.as_bytes(), step, most_room: 0 };
+            assert!(io::read_to_string(Utf8::new(&mut pipe)).unwrap() == text);
+            assert_eq!(pipe.most_room, room);
+        }
+    }
+}
