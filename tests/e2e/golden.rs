@@ -91,6 +91,18 @@ fn the_first_ledger_and_its_evidence_still_verify_replay_and_grow() {
     }
 }
 
+/// This fails if a migration was edited where one should have been added.
+#[test]
+fn a_migrated_ledger_has_the_tables_and_indexes_of_a_new_one() {
+    let [old, new] = [copied("v1"), Desk::new()].map(|desk| {
+        desk.pipe("attest --no-auditors", r#"{"input": "x"}"#).ok();
+        let ledger = rusqlite::Connection::open(desk.path("data/ledger.sqlite")).unwrap();
+        let schema = "SELECT group_concat(sql, ';' ORDER BY name) FROM sqlite_schema";
+        ledger.query_row(schema, [], |row| row.get::<_, String>(0)).unwrap()
+    });
+    assert_eq!(old, new);
+}
+
 #[test]
 fn the_first_signed_component_still_runs_and_its_key_still_signs() {
     let desk = copied("v1/component");

@@ -2,6 +2,6 @@
 //! release may change it. The same goes for every item that is hidden from the documentation.
 
 pub use crate::input::{Document, Documents, printable, read_bytes, read_text};
-pub use crate::ledger::Table;
+pub use crate::ledger::{Damaged, Table};
 pub use crate::publisher::Publisher;
 pub use crate::tools::*;

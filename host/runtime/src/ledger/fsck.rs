@@ -70,7 +70,6 @@ impl Ledger {
         let select =
             "SELECT sequence, record, hash_prefix, time, kind, outcome, principal, nodes FROM records
                       WHERE {chain} AND sequence >= $1 AND sequence < $2 ORDER BY sequence LIMIT 256";
-
         let size = self.size()?;
         while walk.tree.size() < size {
             let rows = self.query(select, vec![walk.tree.size().into(), size.into()])?;

@@ -20,7 +20,7 @@ use std::sync::Arc;
 pub use copy::named_artifacts;
 pub use fsck::Inspection;
 use podseal_record::{Digest, Hash, Timestamp};
-pub use read::Query;
+pub use read::{Damaged, Query};
 use sql::{Cell, Pool, Row, Session};
 pub use table::Table;
 pub use writer::{Batch, ChainWriter, Entry, Index, Writer};

@@ -4,7 +4,7 @@ use podseal_record::{Body, Hash, Record, Timestamp, Verdict};
 
 use super::sql::{Cell, Row, end_of};
 use super::writer::{PREFIX_BYTES, label_key};
-use super::{Ledger, Note};
+use super::{Ledger, Note, sqlite};
 use crate::Error;
 
 const PAGE: usize = 256;
@@ -32,6 +32,14 @@ pub struct Query {
     pub label: Option<(String, String)>,
     /// Start from the newest.
     pub newest_first: bool,
+}
+
+/// The cause of an [`Error::Ledger`] when the database did answer, but not with a record.
+#[derive(Debug, thiserror::Error)]
+#[error("record {sequence} is damaged: {damage}")]
+pub struct Damaged {
+    sequence: u64,
+    damage: String,
 }
 
 impl Ledger {
@@ -178,6 +186,7 @@ impl Ledger {
 
     fn find_where(&self, condition: &str, prefix: &[u8]) -> Result<Option<Record>, Error> {
         let low = prefix.get(..PREFIX_BYTES).unwrap_or(prefix);
+        let condition = if self.database.server.is_some() { condition } else { sqlite::IN_ANY_SPAN };
         let sql = format!(
             "SELECT sequence, record FROM records WHERE {condition} AND hash_prefix BETWEEN $1 AND $2 LIMIT 64"
         );
@@ -196,5 +205,5 @@ pub fn record(row: &Row) -> Result<Record, Error> {
         Ok(record) => format!("it calls itself record {}", record.sequence),
         Err(error) => error.message,
     };
-    Err(Error::ledger(format!("record {sequence} is damaged: {damage}")))
+    Err(Error::ledger(Damaged { sequence, damage }))
 }

@@ -27,7 +27,7 @@ const MIGRATIONS: &[&str] = &["
         nodes       BLOB NOT NULL,
         record      TEXT NOT NULL
     ) STRICT;
-    CREATE INDEX records_by_hash ON records (hash_prefix);
+    CREATE INDEX records_by_hash ON records (sequence >> 17, hash_prefix);
     CREATE INDEX events_by_kind ON records (kind) WHERE kind != 'decision';
     CREATE TABLE labels (label TEXT NOT NULL, sequence INTEGER NOT NULL, PRIMARY KEY (label, sequence)) STRICT, WITHOUT ROWID;
     CREATE TABLE artifacts (id TEXT PRIMARY KEY, bytes BLOB NOT NULL) STRICT;
@@ -35,6 +35,17 @@ const MIGRATIONS: &[&str] = &["
     CREATE INDEX notes_by_expiry ON notes (expires);
     CREATE TABLE shared (scope TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, PRIMARY KEY (scope, key)) STRICT;
 "];
+
+/// The index of hashes is cut into spans of 2^17 records, so that appending changes only the last span's
+/// pages however long the chain is. A search by hash has to name every span, which this condition does.
+pub const IN_ANY_SPAN: &str = "sequence >> 17 IN (
+    WITH RECURSIVE spans (span) AS (
+        SELECT max(sequence) >> 17 FROM records
+        UNION ALL
+        SELECT (SELECT max(sequence) >> 17 FROM records WHERE sequence < span << 17) FROM spans WHERE span > 0
+    )
+    SELECT span FROM spans
+)";
 
 struct Sqlite {
     path: PathBuf,
@@ -110,6 +121,8 @@ impl Sqlite {
 }
 
 fn migrate(connection: &mut Connection, version: usize) -> rusqlite::Result<()> {
+    // A page of the usual size holds just one record of the default auditors, and one of this size three.
+    connection.execute_batch("PRAGMA page_size = 8192")?;
     // With `secure_delete`, an erased body is overwritten and does not linger in a free page.
     connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON")?;
     for (done, migration) in MIGRATIONS.iter().enumerate().skip(version) {
@@ -185,4 +198,31 @@ fn refused(path: &Path, error: rusqlite::Error) -> Error {
 
 fn failed(path: &Path, cause: impl std::fmt::Display) -> Error {
     Error::ledger(format!("in `{}`: {cause}", path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_by_hash_reaches_every_span_through_the_index() {
+        let data = tempfile::tempdir().unwrap();
+        let (mut ledger, _) = Sqlite::connect(&data.path().join(FILE), true).unwrap();
+        let search = format!(
+            "SELECT sequence FROM records WHERE {IN_ANY_SPAN} AND hash_prefix BETWEEN x'01' AND x'02' LIMIT 64"
+        );
+        assert!(ledger.query(&search, Vec::new()).unwrap().is_empty());
+
+        // Damage could leave the last of these, which must not make the search count up to it.
+        let sequences = [0, (1 << 17) - 1, 1 << 17, 2 << 17, 5 << 17, 1 << 62];
+        let insert = "INSERT INTO records VALUES ($1, x'01', 0, 'note', NULL, NULL, x'', '')";
+        ledger.execute_each(insert, sequences.map(|sequence: u64| vec![sequence.into()]).into()).unwrap();
+        let found = ledger.query(&search, Vec::new()).unwrap();
+        assert_eq!(Vec::from_iter(found.iter().map(|row| row.integer(0).unwrap())), sequences);
+
+        let plan = ledger.query(&format!("EXPLAIN QUERY PLAN {search}"), Vec::new()).unwrap();
+        let steps: Vec<_> = plan.iter().map(|row| row.text(3).unwrap()).collect();
+        assert!(steps[0].contains("records_by_hash (<expr>=? AND hash_prefix>?"), "{steps:?}");
+        assert!(!steps.iter().any(|step| step.starts_with("SCAN records")), "{steps:?}");
+    }
 }

@@ -7,13 +7,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use axum::extract::Path;
 use axum::http::Uri;
 use axum::{Extension, Json};
+use podseal::internal::Damaged;
 use podseal::record::{Body, Hash, KeyBinding, PublicKey, Record, Reference, Timestamp, Verifier};
 use podseal::{Attester, Error, Ledger, Query};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::schema;
-use crate::refusal::{Refusal, causes};
+use crate::refusal::Refusal;
 use crate::state::{Caller, Shared};
 
 /// The most new records that one call verifies. A longer backlog is left to the background.
@@ -206,7 +207,7 @@ impl ChainWatch {
         let count = ledger.size()?;
         let mut progress = self.progress();
         if !self.is_catching_up.load(SeqCst) {
-            progress.advance(ledger);
+            progress.advance(ledger)?;
         }
         let cut = (count < known)
             .then(|| format!("the tail was cut: {known} records were verified, and {count} remain"));
@@ -231,14 +232,18 @@ impl ChainWatch {
 }
 
 impl Progress {
-    /// Verifies one step further, and says whether more may be waiting.
-    fn advance(&mut self, ledger: &Ledger) -> bool {
+    /// Verifies one step further, and says whether more may be waiting. A read that fails says nothing
+    /// about the chain, so it is an error and no fault.
+    fn advance(&mut self, ledger: &Ledger) -> Result<bool, Error> {
         if self.fault.is_some() {
-            return false;
+            return Ok(false);
         }
         let mut query = Query::default();
         query.after = self.verified.checked_sub(1);
-        let page = ledger.page(&query, STEP).map_err(|error| causes(&error));
+        let page = match ledger.page(&query, STEP) {
+            Err(Error::Ledger(cause)) if cause.is::<Damaged>() => Err(cause.to_string()),
+            page => Ok(page?),
+        };
         let is_full = page.as_ref().is_ok_and(|records| records.len() == STEP);
         let push = |record: Record| {
             record
@@ -249,7 +254,7 @@ impl Progress {
             Ok(())
         };
         self.fault = page.and_then(|records| records.into_iter().try_for_each(push)).err();
-        is_full
+        Ok(is_full)
     }
 }
 
@@ -258,7 +263,9 @@ fn catch_up(shared: Arc<Shared>) {
         return;
     }
     tokio::task::spawn_blocking(move || {
-        while !shared.draining.is_cancelled() && shared.chain.progress().advance(shared.attester.ledger()) {
+        // After an error, the next call takes the same step again and reports it.
+        let advance = || shared.chain.progress().advance(shared.attester.ledger()).unwrap_or(false);
+        while !shared.draining.is_cancelled() && advance() {
             // Lets a waiting call have the lock.
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
@@ -308,4 +315,30 @@ fn backwards(before: u64, kind: Option<&str>) -> Query {
     let mut query = Query::default();
     (query.before, query.kind, query.newest_first) = (Some(before), kind.map(Into::into), true);
     query
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_failed_read_is_forgotten_and_a_damaged_record_is_not() {
+        let data = tempfile::tempdir().unwrap();
+        let attester = Attester::builder(&data).no_auditors().open().await.unwrap();
+        let watch = ChainWatch::new(&attester);
+        let integrity = || watch.integrity(attester.ledger(), None).map(|(integrity, ..)| integrity);
+        let database = rusqlite::Connection::open(data.path().join("ledger.sqlite")).unwrap();
+        let change = |sql| database.execute_batch(sql).unwrap();
+
+        change("ALTER TABLE records RENAME COLUMN record TO away");
+        assert!(attester.ledger().size().is_ok() && integrity().is_err());
+        change("ALTER TABLE records RENAME COLUMN away TO record");
+        assert_eq!(integrity().unwrap().status, "verified");
+
+        attester.record(podseal::Event::new("note")).await.unwrap();
+        change("UPDATE records SET record = 'x' || record WHERE sequence = 1");
+        assert!(integrity().unwrap().fault.unwrap().starts_with("record 1 is damaged"));
+        change("UPDATE records SET record = substr(record, 2) WHERE sequence = 1");
+        assert_eq!(integrity().unwrap().status, "broken");
+    }
 }
