@@ -1,10 +1,13 @@
 //! Hashes, keys and signatures. Each has exactly one spelling, so no edit to one goes unnoticed.
 
 use std::fmt;
+use std::marker::PhantomData;
 use std::str::FromStr;
 
 use base64::Engine;
+use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD as BASE64;
+use serde::de::{self, Visitor};
 use serde_json::Value;
 use sha2::Digest as _;
 
@@ -24,12 +27,26 @@ macro_rules! serde_as_text {
 
         impl<'de> serde::Deserialize<'de> for $name {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+                deserializer.deserialize_str($crate::encoded::FromText(std::marker::PhantomData))
             }
         }
     };
 }
 pub(crate) use serde_as_text;
+
+pub(crate) struct FromText<T>(pub PhantomData<T>);
+
+impl<T: FromStr<Err = FormatError>> Visitor<'_> for FromText<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a string")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        text.parse().map_err(E::custom)
+    }
+}
 
 macro_rules! encoded {
     ($(#[$doc:meta])* $name:ident, $size:literal, $prefix:literal, $write:ident, $read:ident, $expected:literal) => {
@@ -160,9 +177,10 @@ fn read_hex(text: &str) -> Option<[u8; 32]> {
 }
 
 fn write_base64(bytes: &[u8], f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    f.write_str(&BASE64.encode(bytes))
+    fmt::Display::fmt(&Base64Display::new(bytes, &BASE64), f)
 }
 
 fn read_base64<const N: usize>(text: &str) -> Option<[u8; N]> {
-    BASE64.decode(text).ok()?.try_into().ok()
+    let mut bytes = [0; N];
+    (BASE64.decode_slice(text, &mut bytes) == Ok(N)).then_some(bytes)
 }

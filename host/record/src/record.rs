@@ -74,10 +74,42 @@ impl Record {
         body: Body,
         ar_hash: Hash,
         signature: Signature,
-    ) -> Result<Self, JsonError> {
-        let fields = header.strip_suffix('}').unwrap_or(header);
-        let json = format!(r#"{fields},"ar_hash":"{ar_hash}","signature":"{signature}"}}"#);
-        Ok(Self { body: Some(body), ..Self::from_json(json.as_bytes())? })
+    ) -> serde_json::Result<Self> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Header {
+            schema_version: String,
+            attester: String,
+            public_key: PublicKey,
+            timestamp: Timestamp,
+            sequence: u64,
+            chain_depth: u64,
+            ar_references: Vec<Hash>,
+            body_hash: Hash,
+        }
+        let Header {
+            schema_version,
+            attester,
+            public_key,
+            timestamp,
+            sequence,
+            chain_depth,
+            ar_references,
+            body_hash,
+        } = serde_json::from_str(header)?;
+        Ok(Self {
+            schema_version,
+            attester,
+            public_key,
+            timestamp,
+            sequence,
+            chain_depth,
+            ar_references,
+            body: Some(body),
+            body_hash,
+            ar_hash,
+            signature,
+        })
     }
 
     /// Checks the record on its own: its body, hash and signature. Records can be checked in parallel.
@@ -159,7 +191,7 @@ impl Record {
     }
 
     fn header_hash(&self) -> Hash {
-        let mut header = String::from(r#"{"ar_references":["#);
+        let mut header = String::with_capacity(512) + r#"{"ar_references":["#;
         for (index, hash) in self.ar_references.iter().enumerate() {
             _ = write!(header, r#"{}"{hash}""#, if index == 0 { "" } else { "," });
         }

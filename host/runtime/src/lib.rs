@@ -58,7 +58,6 @@ pub use outcome::{Outcome, Redacted};
 pub use passport::{ExternalProvider, Passport, PassportSettings};
 pub use podseal_record as record;
 pub use podseal_record::Verdict;
-
 pub use request::Request;
 
 #[cfg(doctest)]

@@ -108,7 +108,7 @@ impl Attester {
     /// Applies any review to each escalated request, and parks the rest.
     pub(super) async fn settle_escalations(
         &self,
-        batch: &mut [Pending],
+        batch: &mut [Box<Pending>],
     ) -> Result<Vec<OwnedMutexGuard<()>>, Error> {
         let ids: Vec<_> = batch.iter().filter_map(|pending| pending.approval).collect();
         if ids.is_empty() {

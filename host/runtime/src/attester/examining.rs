@@ -54,20 +54,25 @@ impl Attester {
         });
         let (attester, rules) = (self.clone(), examiner.clone());
         async move {
-            let Waiting { request, repeat, mut hearing, reports } = match first.await? {
-                Step::Done(progress) => return Ok(progress),
-                Step::Waiting(waiting) => *waiting,
-            };
-            for (remote, report) in rules.remotes.iter().zip(reports) {
-                hearing.add(remote.finish(report).await);
+            match first.await? {
+                Step::Done(progress) => Ok(progress),
+                // Boxed, since a batch holds this future for each request, and few take this way.
+                Step::Waiting(waiting) => Box::pin(attester.hear_remotes(rules, *waiting)).await,
             }
-            let fingerprints = attester.0.fingerprints.clone();
-            let second = attester.0.workers.run(move || {
-                let examination = rules.decide(&request, &Content::of(&request, limit)?, hearing);
-                Ok(examined(request, examination, repeat, &fingerprints))
-            });
-            second.await
         }
+    }
+
+    async fn hear_remotes(&self, rules: Arc<Examiner>, waiting: Waiting) -> Result<Progress, Error> {
+        let Waiting { request, repeat, mut hearing, reports } = waiting;
+        for (remote, report) in rules.remotes.iter().zip(reports) {
+            hearing.add(remote.finish(report).await);
+        }
+        let (fingerprints, limit) = (self.0.fingerprints.clone(), self.0.max_request_bytes);
+        let second = self.0.workers.run(move || {
+            let examination = rules.decide(&request, &Content::of(&request, limit)?, hearing);
+            Ok(examined(request, examination, repeat, &fingerprints))
+        });
+        second.await
     }
 }
 

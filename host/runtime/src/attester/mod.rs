@@ -111,23 +111,29 @@ impl Attester {
         }
         for progress in examined.into_iter().rev() {
             match progress? {
-                Progress::Repeated(outcome) => outcomes.push(Some(*outcome)),
+                Progress::Repeated(outcome) => outcomes.push(Some(outcome)),
                 Progress::Examined(pending) => {
                     outcomes.push(None);
-                    fresh.push(*pending);
+                    fresh.push(pending);
                 }
             }
         }
         guards.extend(self.settle_escalations(&mut fresh).await?);
 
-        let drafts: Vec<_> = fresh.iter_mut().map(Pending::draft).collect::<Result<_, _>>()?;
+        let drafts: Vec<_> = fresh.iter_mut().map(|pending| pending.draft()).collect::<Result<_, _>>()?;
         let records = if drafts.is_empty() {
             Vec::new()
         } else {
             shared.sealer.seal(Order { drafts, guards, ..Order::default() }).await?
         };
         let mut sealed = fresh.into_iter().zip(records).map(|(pending, record)| pending.outcome(record));
-        Ok(outcomes.into_iter().filter_map(|earlier| earlier.or_else(|| sealed.next())).collect())
+        let mut all = Vec::with_capacity(outcomes.len());
+        all.extend(
+            outcomes
+                .into_iter()
+                .filter_map(|earlier| earlier.map_or_else(|| sealed.next(), |outcome| Some(*outcome))),
+        );
+        Ok(all)
     }
 
     /// Records an event, and returns once it is durable.

@@ -3,8 +3,9 @@
 use std::io::{BufRead, Read};
 use std::sync::Arc;
 
-use podseal_record::json::{JsonError, MAX_DEPTH};
+use podseal_record::json::JsonError;
 
+use super::extent::Extent;
 use super::size;
 use super::utf8::Utf8;
 use crate::{Diagnostic, Error, Place};
@@ -45,15 +46,6 @@ struct Position {
     line: usize,
     column: usize,
     after_return: bool,
-}
-
-/// Finds where an object ends. It checks nothing else: the parser does, with better messages.
-#[derive(Default)]
-struct Extent {
-    depth: usize,
-    in_string: bool,
-    escaped: bool,
-    last_token: u8,
 }
 
 impl<R: Read> Documents<R> {
@@ -197,75 +189,6 @@ impl Position {
         let mut fault = Diagnostic::new(format!("line {line}, column {column}: {message}"));
         fault.place = Some(Place { file: name.into(), line, column, excerpt: String::new() });
         Error::Input(fault.into())
-    }
-}
-
-impl Extent {
-    /// Takes the start of `rest`, up to an escape, a control character, or a bracket that would end the
-    /// object. It does what [`closes`](Self::closes) would for each byte, with no branch on quotes.
-    fn skim<'a>(&mut self, rest: &'a [u8]) -> &'a [u8] {
-        /// A change of depth, or one that no depth can take, for each byte outside a string and inside one.
-        const STEPS: [[i8; 2]; 256] = {
-            let (mut steps, mut byte) = ([[0; 2]; 256], 0);
-            #[expect(clippy::indexing_slicing, reason = "this runs in the compiler")]
-            while byte < 256 {
-                steps[byte] = match byte as u8 {
-                    ..0x20 | b'\\' => [i8::MAX; 2],
-                    b'{' | b'[' => [1, 0],
-                    b'}' | b']' => [-1, 0],
-                    _ => [0; 2],
-                };
-                byte += 1;
-            }
-            steps
-        };
-        let (mut depth, mut in_string) = (self.depth, self.in_string);
-        let stops = |&byte: &u8| {
-            let step = STEPS.get(usize::from(byte)).and_then(|steps| steps.get(usize::from(in_string)));
-            let next = depth.wrapping_add_signed(step.copied().unwrap_or(i8::MAX).into());
-            let stops = !(1..=MAX_DEPTH).contains(&next);
-            if !stops {
-                (depth, in_string) = (next, in_string ^ (byte == b'"'));
-            }
-            stops
-        };
-        let length = if self.escaped || self.depth == 0 {
-            0
-        } else {
-            rest.iter().position(stops).unwrap_or(rest.len())
-        };
-        let text = rest.split_at(length).0;
-        (self.depth, self.in_string) = (depth, in_string);
-        self.last_token =
-            if in_string { b'"' } else { text.trim_ascii_end().last().copied().unwrap_or(self.last_token) };
-        text
-    }
-
-    /// Whether `byte` cannot belong to this object, which was therefore never closed.
-    fn is_cut_short(&self, byte: u8, one_line: bool, starts_line: bool) -> bool {
-        match byte {
-            b'\n' | b'\r' => one_line || self.in_string,
-            b'{' => starts_line && self.depth > 0 && !b"[,:".contains(&self.last_token),
-            _ => false,
-        }
-    }
-
-    /// Also stops past the greatest depth, so that such a document is refused before it is all read.
-    fn closes(&mut self, byte: u8) -> bool {
-        if self.in_string {
-            self.in_string = self.escaped || byte != b'"';
-            self.escaped = !self.escaped && byte == b'\\';
-            return false;
-        }
-        match byte {
-            b'"' => self.in_string = true,
-            b'{' | b'[' => self.depth += 1,
-            b'}' | b']' => self.depth = self.depth.saturating_sub(1),
-            b' ' | b'\t' | b'\r' | b'\n' => return false,
-            _ => {}
-        }
-        self.last_token = byte;
-        self.depth == 0 || self.depth > MAX_DEPTH
     }
 }
 

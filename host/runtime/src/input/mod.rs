@@ -2,6 +2,7 @@
 //! line ends. Nothing is guessed or replaced: other encodings are errors.
 
 mod documents;
+mod extent;
 mod utf8;
 
 use std::borrow::Cow;

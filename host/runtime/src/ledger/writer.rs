@@ -207,7 +207,7 @@ fn insert(
     let (mut records, mut labels, mut notes) = (Vec::new(), Vec::new(), BTreeMap::new());
     for Entry { record, index } in &batch.entries {
         let (sequence, mut row) = (record.sequence, index.columns(record));
-        let json = serde_json::to_string(record).map_err(Error::ledger)?;
+        let json = line(record)?;
         row.extend([
             sequence.into(),
             tree.push(record.ar_hash.as_bytes()).as_flattened().into(),
@@ -248,6 +248,14 @@ fn insert(
         }
     }
     Ok(())
+}
+
+fn line(record: &Record) -> Result<String, Error> {
+    const USUAL_HEADER_BYTES: usize = 640;
+    let body_bytes = record.body.as_ref().map_or(0, |body| body.as_str().len());
+    let mut json = Vec::with_capacity(USUAL_HEADER_BYTES + body_bytes);
+    serde_json::to_writer(&mut json, record).map_err(Error::ledger)?;
+    String::from_utf8(json).map_err(Error::ledger)
 }
 
 pub const PUT_NOTE: &str = "INSERT INTO notes VALUES ({id,}$1, $2, $3, $4) ON CONFLICT ({chain,}key)

@@ -27,7 +27,6 @@ pub(crate) use pod::{Client, LENGTH_LABEL, submit_forever};
 use podseal::Identity;
 use podseal::record::{PublicKey, Timestamp, json};
 pub use receipt::Verified;
-
 pub use settings::{Pod, Service};
 
 /// The purpose of the key that signs tree heads, receipts and the SDK's attestations.
