@@ -7,12 +7,12 @@ import { assertUsable, chromium, LAUNCH, pin, sees } from "./browser.js";
 import { eventually, html, Sidecar, site } from "./sidecar.js";
 
 const ASSEMBLE = join(import.meta.dirname, "../../host/server/web/assemble-extension.js");
-let context, worker, sidecar, passport;
+let context, worker, sidecar, passport, folder;
 
 before(async () => {
   sidecar = await Sidecar.start("Support assistant");
   passport = await sidecar.passport();
-  const folder = join(sidecar.folder, "extension");
+  folder = join(sidecar.folder, "extension");
   execFileSync(process.execPath, [ASSEMBLE, folder]);
   context = await chromium.launchPersistentContext("", {
     ...LAUNCH,
@@ -34,12 +34,12 @@ async function visit(t, pages) {
   return page;
 }
 
-async function assertBadge(page, text, title) {
+async function assertBadge(page, text, title, extension = worker) {
   const read = async (url) => {
     const { id: tabId } = (await chrome.tabs.query({})).find((tab) => tab.url === url);
     return `${await chrome.action.getBadgeText({ tabId })} ${await chrome.action.getTitle({ tabId })}`;
   };
-  await eventually(() => worker.evaluate(read, page.url()), `${text} ${title}`);
+  await eventually(() => extension.evaluate(read, page.url()), `${text} ${title}`);
 }
 
 /** The popup describes the active tab, so it is loaded in one behind it. */
@@ -76,6 +76,24 @@ for (const [way, pages] of Object.entries(WAYS)) {
     await sees(await openPopup(t, page), `Found on ${new URL(page.url()).origin}, through ${way}.`);
   });
 }
+
+test("a page that loaded before the extension gets its badge", async (t) => {
+  const shop = await site(WAYS["a meta tag"]());
+  const fresh = await chromium.launchPersistentContext("", {
+    ...LAUNCH,
+    args: [...LAUNCH.args, "--enable-unsafe-extension-debugging"],
+    ignoreDefaultArgs: ["--disable-extensions"],
+  });
+  t.after(() => fresh.close().then(shop.close));
+  const page = await fresh.newPage();
+  await page.goto(shop.url);
+  const session = await fresh.browser().newBrowserCDPSession();
+  const [started] = await Promise.all([
+    fresh.waitForEvent("serviceworker", (found) => found.url().endsWith("/extension/background.js")),
+    session.send("Extensions.loadUnpacked", { path: folder }),
+  ]);
+  await assertBadge(page, "?", "AI Passport: Unknown issuer", started);
+});
 
 test("a pin turns its own origin green, and no copy elsewhere, and no forgery", async (t) => {
   const page = await visit(t, {

@@ -46,7 +46,7 @@ chrome.webRequest.onResponseStarted.addListener(
 );
 
 chrome.tabs.onUpdated.addListener((tabId, { status }) => {
-  if (status === "loading") turns.delete(tabId);
+  if (status === "loading") turns.set(tabId, Symbol());
   if (status === "complete") check(tabId);
 });
 
@@ -63,5 +63,16 @@ chrome.tabs.onRemoved.addListener((tabId) => {
 chrome.storage.local.onChanged.addListener(async (pins) => {
   for (const { id, url } of await chrome.tabs.query({})) {
     if (id !== undefined && url && new URL(url).origin in pins) check(id);
+  }
+});
+
+// No "complete" comes for a page that began to load before this worker first ran. Its tab still has the
+// default title, and `detect` waits for its document.
+chrome.tabs.query({ discarded: false }).then(async (tabs) => {
+  const unchecked = await chrome.action.getTitle({});
+  for (const { id: tabId } of tabs) {
+    if (tabId === undefined) continue;
+    const title = await chrome.action.getTitle({ tabId }).catch(() => undefined);
+    if (title === unchecked && !turns.has(tabId)) check(tabId);
   }
 });
